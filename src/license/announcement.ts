@@ -1,0 +1,36 @@
+// How a verdict is told in logs and Events.
+import type { Evaluation } from "./verdict.js";
+
+export interface Announcement {
+  level: "info" | "warn" | "error";
+  headline: string;
+  fields: Record<string, unknown>;
+  /** Changes exactly when the verdict is worth telling again: also at each reminder, and daily in grace. */
+  key: string;
+}
+
+export function announcementOf({ verdict, reminder }: Evaluation): Announcement {
+  const { product, state, mode, reason, message, licenseId, tier, customer, expiresAt, warnings } = verdict;
+  const fields = { product, state, mode, reason, licenseId, tier, customer, expiresAt, detail: message, warnings };
+  const key = JSON.stringify([fields, reminder, verdict.graceDaysLeft]);
+  const { daysLeft, graceDaysLeft } = verdict;
+  return { ...toneOf(verdict, reminder), fields: { ...fields, daysLeft, graceDaysLeft }, key };
+}
+
+function toneOf(
+  { state, reason, mode, candidate, warnings }: Evaluation["verdict"],
+  reminder: number | undefined,
+): Pick<Announcement, "level" | "headline"> {
+  if (candidate && candidate.reason !== "NotYetValid")
+    return { level: "error", headline: "replacement license rejected" };
+  if (state === "GracePeriod") return { level: "warn", headline: "license expired, in its grace period" };
+  if (reminder !== undefined) return { level: "warn", headline: "license verified, and expires soon" };
+  if (mode === "Licensed") {
+    const routine = warnings.every(({ code }) => code === "RenewalPending" || code === "EvaluationMode");
+    return { level: routine ? "info" : "warn", headline: "license verified" };
+  }
+  if (reason === "NoLicense") return { level: "info", headline: "no license" };
+  if (reason === "EvaluationEnded") return { level: "error", headline: "evaluation ended" };
+  if (state === "Missing") return { level: "warn", headline: "license not found" };
+  return { level: "error", headline: state === "Expired" ? "license expired" : "license rejected" };
+}

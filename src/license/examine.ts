@@ -1,0 +1,77 @@
+// The half of the decision that depends on content alone: signatures and claims. It is the costly half.
+import { digestOfFiles } from "./digest.js";
+import type { Artifacts, Files } from "./files.js";
+import { verifyLicense } from "./formats/verify-license.js";
+import { type Manifests, verifyManifests } from "./manifests.js";
+import type { Product } from "./product.js";
+import { attempt, type Fault, isFault } from "./reasons.js";
+import { listsInEffect, type RevocationList, verifyRevocations } from "./revocations.js";
+import type { VerifiedLicense } from "./terms.js";
+
+export interface KeptLicense {
+  files: Files;
+  outcome: VerifiedLicense | Fault;
+}
+
+export interface Examined {
+  product: Product;
+  license: VerifiedLicense | Fault | undefined;
+  manifests: Manifests | Fault | undefined;
+  revocations: RevocationList | Fault | undefined;
+  kept: readonly KeptLicense[];
+  keptManifests: Manifests | undefined;
+  /** The supplied and remembered lists that verify, less those that a newer one replaces. */
+  revocationsInEffect: readonly RevocationList[];
+  /** Outcomes by the digest of their files, for the next examination to reuse. */
+  outcomes: Outcomes;
+}
+
+interface Outcomes {
+  licenses: Map<string, VerifiedLicense | Fault>;
+  manifests: Map<string, Manifests | Fault>;
+  lists: Map<string, RevocationList | Fault>;
+}
+
+/** Given the `earlier` examination under the same product, it verifies only the files that have changed. */
+export async function examine(product: Product, artifacts: Artifacts, earlier?: Examined): Promise<Examined> {
+  const known = earlier?.product === product ? earlier.outcomes : undefined;
+  const outcomes: Outcomes = { licenses: new Map(), manifests: new Map(), lists: new Map() };
+  const license = once(product, verifyLicense, outcomes.licenses, known?.licenses);
+  const manifests = once(product, verifyManifests, outcomes.manifests, known?.manifests);
+  const list = once(product, verifyRevocations, outcomes.lists, known?.lists);
+
+  const candidate = artifacts.license && (await license(artifacts.license));
+  const kept: KeptLicense[] = [];
+  for (const files of artifacts.kept ?? []) kept.push({ files, outcome: await license(files) });
+  const revocations = artifacts.revocations && (await list(artifacts.revocations));
+  for (const files of artifacts.rememberedRevocations ?? []) await list(files);
+  return {
+    product,
+    license: candidate,
+    manifests: artifacts.manifests && (await manifests(artifacts.manifests)),
+    revocations,
+    kept,
+    keptManifests: verified(artifacts.keptManifests && (await manifests(artifacts.keptManifests))),
+    revocationsInEffect: listsInEffect([...outcomes.lists.values()].flatMap((each) => verified(each) ?? [])),
+    outcomes,
+  };
+}
+
+export function verified<T extends object>(outcome: T | Fault | undefined): T | undefined {
+  return outcome && !isFault(outcome) ? outcome : undefined;
+}
+
+function once<T extends object>(
+  product: Product,
+  verify: (files: Files, product: Product) => Promise<T>,
+  outcomes: Map<string, T | Fault>,
+  known: ReadonlyMap<string, T | Fault> | undefined,
+): (source: Files | Fault) => Promise<T | Fault> {
+  return async (source) => {
+    if (isFault(source)) return source;
+    const digest = digestOfFiles(source);
+    const outcome = outcomes.get(digest) ?? known?.get(digest) ?? (await attempt(() => verify(source, product)));
+    outcomes.set(digest, outcome);
+    return outcome;
+  };
+}

@@ -1,0 +1,66 @@
+import type { Fault } from "./reasons.js";
+
+/** Files by name: the entries of a Secret, or of a folder. */
+export type Files = ReadonlyMap<string, Uint8Array>;
+
+export const LICENSE_FILES = ["license.json", "license.key", "license.lic"] as const;
+export const LICENSE_SIGNATURE = "license.sig";
+export const MANIFEST_FILES = [
+  "product-manifest.json",
+  "product-manifest.sig",
+  "bundle-manifest.json",
+  "bundle-manifest.sig",
+] as const;
+export const REVOCATION_FILES = ["revocations.json", "revocations.sig"] as const;
+export const KNOWN_FILES: readonly string[] = [
+  ...LICENSE_FILES,
+  LICENSE_SIGNATURE,
+  ...MANIFEST_FILES,
+  ...REVOCATION_FILES,
+];
+
+/**
+ * Everything signed that a verdict rests on. None of it is trusted until it has been verified.
+ * A fault stands for something that was named but not found, or that another reader has already refused.
+ */
+export interface Artifacts {
+  /** The license on offer. Absent: none was supplied. */
+  license?: Files | Fault | undefined;
+  manifests?: Files | Fault | undefined;
+  revocations?: Files | Fault | undefined;
+  /** Licenses that were in force before, newest first. */
+  kept?: readonly Files[] | undefined;
+  /** The last manifests that verified. */
+  keptManifests?: Files | undefined;
+  rememberedRevocations?: readonly Files[] | undefined;
+}
+
+/** The files whose names pass, or undefined if there are none. */
+export function pickFiles(files: Files, wanted: (name: string) => boolean): Files | undefined {
+  const picked = new Map([...files].filter(([name]) => wanted(name)));
+  return picked.size > 0 ? picked : undefined;
+}
+
+export function among(names: readonly string[]): (name: string) => boolean {
+  return (name) => names.includes(name);
+}
+
+/** Sorts the entries of a Secret or a folder into the license, the manifests and the revocation list. */
+export function artifactsOf(files: Files): Artifacts {
+  const isManifest = among(MANIFEST_FILES);
+  const isRevocation = among(REVOCATION_FILES);
+  return {
+    license: pickFiles(files, (name) => !isManifest(name) && !isRevocation(name)),
+    manifests: pickFiles(files, isManifest),
+    revocations: pickFiles(files, isRevocation),
+  };
+}
+
+export function encodeFiles(files: Files): Record<string, string> {
+  return Object.fromEntries([...files].map(([name, bytes]) => [name, Buffer.from(bytes).toString("base64")]));
+}
+
+export function decodeFiles(encoded: Readonly<Record<string, string>>): Files {
+  // Copied, because a small Buffer that is kept pins the whole 8 KiB pool it was cut from.
+  return new Map(Object.entries(encoded).map(([name, text]) => [name, new Uint8Array(Buffer.from(text, "base64"))]));
+}

@@ -1,0 +1,149 @@
+// The LicensedProduct resource. This schema gives its type, its CRD and its reference page.
+// No field has a default here: an absent one must stay absent, so that the preset can supply it.
+import * as z from "zod/mini";
+import { timeTextSchema } from "./time.js";
+
+export const API_VERSION = "signet.dev/v1";
+export const FORMATS = ["signed-json", "detached", "jwt", "keygen"] as const;
+export const PRESET_NAMES = ["claiim", "noxa", "aigrc"] as const;
+// biome-ignore format: one family a line
+export const ALGORITHMS = [
+  "RS256", "RS384", "RS512",
+  "PS256", "PS384", "PS512",
+  "ES256", "ES384", "ES512",
+  "EdDSA",
+] as const;
+export const COUNTS = ["Reported", "Replicas", "Nodes", "CPU"] as const;
+export const MAX_DAYS = 36_500;
+
+export function described<T extends z.ZodMiniType>(schema: T, description: string): T {
+  return schema.check(z.describe(description));
+}
+
+export function optional<T extends z.ZodMiniType>(schema: T, description: string): z.ZodMiniOptional<T> {
+  return described(z.optional(schema), description);
+}
+
+const name = z.string().check(z.minLength(1), z.maxLength(253));
+const names = z.array(name).check(z.maxLength(1024));
+const address = z.string().check(z.minLength(1), z.maxLength(2048));
+const pointer = z.string().check(z.maxLength(512), z.regex(/^\//, "expected a JSON Pointer such as /plan"));
+const days = z.number().check(z.minimum(0), z.maximum(MAX_DAYS));
+const amounts = z.record(
+  z.string(),
+  z.union([z.int().check(z.minimum(0)), z.literal("unlimited"), z.null()], 'expected a whole number or "unlimited"'),
+);
+const UNLIMITED = 'For no limit write "unlimited". null means the same, but kubectl and Helm may drop it.';
+
+const keySchema = z.object({
+  id: optional(name, "A document that names a key id is checked with that key. A key with no id fits any."),
+  publicKey: described(
+    z.string().check(z.minLength(1), z.maxLength(16_384)),
+    "PEM, a JWK, or a raw Ed25519 key in hex or base64. A private key is refused.",
+  ),
+  use: optional(
+    z.enum(["license", "manifest"]),
+    "license (the default) signs licenses and revocation lists; manifest signs manifests and bundles.",
+  ),
+  signsUntil: optional(
+    timeTextSchema,
+    "An RFC 3339 time. A license issued later, or with no issue time, is KeyRetired.",
+  ),
+  revoked: optional(z.boolean(), "Nothing signed with this key is accepted, wherever else the key is listed."),
+});
+
+const claimsSchema = z.object({
+  licenseId: optional(pointer, "Default: /jti."),
+  customer: optional(pointer, "Default: /organization/name, else /sub."),
+  tier: optional(pointer, "Default: /tier."),
+  features: optional(pointer, "A list of names, or an object of booleans. Default: /features."),
+  limits: optional(pointer, "Default: /limits."),
+  values: optional(pointer, "Default: /values."),
+  productionUse: optional(pointer, "Default: /production_use."),
+  expiresAt: optional(pointer, "Seconds since 1970, or RFC 3339. Where the token lacks it: /exp."),
+  graceEndsAt: optional(pointer, "Seconds since 1970, or RFC 3339. No default."),
+  clusterIds: optional(pointer, "Default: /cluster_ids."),
+});
+
+const tierSchema = z.object({
+  features: optional(names, "What the issuer gives this tier by default, and what a refusal recommends it for."),
+  limits: optional(amounts, `The tier's default limits. ${UNLIMITED}`),
+  alwaysFeatures: optional(names, "Granted to every license of this tier, whether it lists them or not."),
+  fixed: optional(z.boolean(), "The issuer gives this tier all of its features and exactly its limits."),
+});
+
+const fallbackSchema = z.object({
+  when: optional(
+    z.enum(["Always", "NoLicense"]),
+    "Always (the default): whenever no license is in force. NoLicense: only when none was supplied.",
+  ),
+  tier: optional(name, "The tier's name."),
+  features: optional(names, "The features granted."),
+  limits: optional(amounts, `The limits granted. ${UNLIMITED}`),
+  values: optional(z.record(z.string(), z.unknown()), "Free-form settings for the app."),
+  productionUse: optional(z.boolean(), "false adds the warning EvaluationMode. Default: true."),
+  days: optional(days, "How long it lasts, from the product's first start in the namespace. Absent: no end."),
+});
+
+const limitSchema = z.object({
+  error: optional(name, "The error code of a refusal. Default: <name>_limit_reached."),
+  counts: optional(z.enum(COUNTS), "What uses the limit up. Default: Reported, which the app counts itself."),
+});
+
+const sourcesSchema = z.object({
+  configFile: optional(address, "A YAML file whose license.key is the license, or whose license.key_file names it."),
+  tokenVariable: optional(name, "An environment variable that holds the license itself."),
+  pathVariable: optional(name, "An environment variable that holds the license's path."),
+  defaultPath: optional(address, "Where the license is when nothing else names it."),
+  tierVariable: optional(name, "An environment variable that holds the intended tier."),
+});
+
+export const productSpecSchema = z.object({
+  preset: optional(z.enum(PRESET_NAMES), "A built-in set of these fields. A field given here replaces the preset's."),
+  format: optional(z.enum(FORMATS), "The license format. Default: detached."),
+  keys: optional(z.array(keySchema).check(z.maxLength(64)), "The vendor's public keys."),
+  jwks: optional(z.string().check(z.maxLength(131_072)), "More license keys, as a JWKS document. kid is the id."),
+  issuer: optional(address, "jwt only: the iss that a license must have."),
+  audience: optional(
+    address,
+    "The product that a license must name. For detached it defaults to this resource's name.",
+  ),
+  algorithms: optional(
+    z.array(z.enum(ALGORITHMS)).check(z.minLength(1), z.maxLength(ALGORITHMS.length)),
+    "jwt only: the algorithms accepted. Default: all of them.",
+  ),
+  claims: optional(claimsSchema, "jwt only: where each term is in the token, as JSON Pointers."),
+  requiredClaims: optional(names, "jwt only: claims that a token must have."),
+  unlimited: optional(z.int(), "jwt only: the number that means no limit. null always does."),
+  graceDays: optional(days, "How long everything stays granted after expiry, unless the license says. Default: 0."),
+  clockSkewSeconds: optional(
+    z.int().check(z.minimum(0), z.maximum(86_400)),
+    "Tolerance at both ends of a license's term. Default: 300.",
+  ),
+  reminderDays: optional(
+    z.array(z.int().check(z.minimum(0), z.maximum(MAX_DAYS))).check(z.maxLength(32)),
+    "Days before expiry at which to warn. Default: 30, 14, 7 and 1.",
+  ),
+  allowInlineSignature: optional(z.boolean(), "detached only: accept a license whose only signature is inside it."),
+  requireManifests: optional(z.boolean(), "Refuse a license without both signed manifests. Recommended in production."),
+  renewalUrl: optional(address, "Quoted in messages. It is never fetched."),
+  tiers: optional(z.record(z.string(), tierSchema), "The tiers that exist."),
+  onlyListedTiers: optional(z.boolean(), "A license whose tier is not in tiers is InvalidClaims."),
+  inheritTierLimits: optional(z.boolean(), "A limit that a license omits takes its tier's default."),
+  unlimitedOnlyIn: optional(
+    z.record(z.string(), names),
+    "For a limit, the only tiers in which it may be unlimited. Any other such license is InvalidClaims.",
+  ),
+  featuresOnlyIn: optional(
+    z.record(z.string(), names),
+    "For a feature, the only tiers that the issuer gives it to. The verifier grants what is signed.",
+  ),
+  fallback: optional(fallbackSchema, "What is granted with no license in force. Absent: nothing."),
+  limits: optional(z.record(z.string(), limitSchema), "How each limit is counted and refused."),
+  sources: optional(sourcesSchema, "Outside a cluster: where to look for the license, in this order."),
+});
+
+export type ProductSpec = z.infer<typeof productSpecSchema>;
+export type Format = (typeof FORMATS)[number];
+export type Algorithm = (typeof ALGORITHMS)[number];
+export type Amounts = z.infer<typeof amounts>;

@@ -1,0 +1,59 @@
+import * as z from "zod/mini";
+import type { Files } from "./files.js";
+import { openDocument } from "./formats/signed-document.js";
+import { parseClaims } from "./input/schema.js";
+import { checkNotRetired } from "./keys.js";
+import { type Product, signedNames } from "./product.js";
+import { checkAudience } from "./terms.js";
+import { type Instant, timeSchema } from "./time.js";
+
+const NAME = "revocations.json";
+
+const listSchema = z.object({
+  type: z.literal("revocation-list"),
+  product: z.string(),
+  sequence: z.int().check(z.minimum(0)),
+  issued_at: timeSchema,
+  revoked: z.array(
+    z.object({ license_id: z.string(), revoked_at: z.nullish(timeSchema), reason: z.nullish(z.string()) }),
+  ),
+});
+
+export type Revocation = z.infer<typeof listSchema>["revoked"][number];
+
+export interface RevocationList {
+  product: string;
+  /** Of the key that signed it. */
+  fingerprint: string;
+  sequence: number;
+  issuedAt: Instant;
+  revoked: readonly Revocation[];
+  files: Files;
+}
+
+export async function verifyRevocations(files: Files, product: Product): Promise<RevocationList> {
+  const { value, key } = await openDocument(files, "revocations", product.keys, "license");
+  const list = parseClaims(listSchema, value, NAME);
+  checkNotRetired(key, list.issued_at, NAME);
+  checkAudience(list.product, signedNames(product), NAME);
+  const { sequence, revoked } = list;
+  return { product: list.product, fingerprint: key.fingerprint, sequence, issuedAt: list.issued_at, revoked, files };
+}
+
+/**
+ * The lists that no other replaces. A higher sequence replaces a lower one. Across keys it must also be no older,
+ * so that a vendor who counts from 1 again under a new key is not ignored.
+ */
+export function listsInEffect(lists: readonly RevocationList[]): RevocationList[] {
+  return lists.filter(
+    (list) =>
+      !lists.some(
+        (other) =>
+          other.sequence > list.sequence && (other.fingerprint === list.fingerprint || other.issuedAt >= list.issuedAt),
+      ),
+  );
+}
+
+export function findRevocation(lists: readonly RevocationList[], licenseId: string): Revocation | undefined {
+  return lists.flatMap(({ revoked }) => revoked).find((entry) => entry.license_id === licenseId);
+}

@@ -1,0 +1,112 @@
+// What the operator publishes for sidecars: the inputs of `evaluate`, never its result. Each reader decides for itself.
+import * as z from "zod/mini";
+import { type Artifacts, decodeFiles, encodeFiles, type Files } from "./files.js";
+import { describeIssues } from "./input/schema.js";
+import { type Fault, isFault, type Reason, STATE_OF_REASON, type Warning, type WarningCode } from "./reasons.js";
+import type { Facts } from "./verdict.js";
+
+/**
+ * The entry of the published Secret. Version 1 may gain fields, which readers pass over. A format that old
+ * readers would misread gets an entry of its own beside this one.
+ */
+export const SNAPSHOT_FILE = "snapshot.v1.json";
+
+export interface Snapshot {
+  /** `spec` is absent when the operator has no usable product, and `refusal` then says why. */
+  product: { name: string; spec?: unknown };
+  refusal?: Fault | undefined;
+  artifacts: Artifacts;
+  facts: Omit<Facts, "pinned">;
+}
+
+export class SnapshotError extends Error {}
+
+/** A file's name, and where in `contents` it is. The kept files are mostly the current ones, and a Secret holds 1 MiB. */
+const filesSchema = z.record(z.string(), z.int().check(z.minimum(0)));
+const faultSchema = z.object({ reason: z.pipe(z.string(), z.transform(knownReason)), message: z.string() });
+const sourceSchema = z.optional(z.union([z.object({ files: filesSchema }), faultSchema]));
+// A newer operator's warning is passed on under its own code.
+const warningSchema: z.ZodMiniType<Warning> = z.object({
+  code: z.custom<WarningCode>((code) => typeof code === "string"),
+  message: z.string(),
+});
+
+const snapshotSchema = z.object({
+  version: z.literal(1),
+  product: z.object({ name: z.string(), spec: z.optional(z.unknown()) }),
+  refusal: z.optional(faultSchema),
+  artifacts: z.object({
+    license: sourceSchema,
+    manifests: sourceSchema,
+    revocations: sourceSchema,
+    kept: z.optional(z.array(filesSchema)),
+    keptManifests: z.optional(filesSchema),
+    rememberedRevocations: z.optional(z.array(filesSchema)),
+  }),
+  facts: z.object({
+    clusterId: z.optional(z.string()),
+    tier: z.optional(z.string()),
+    firstStartAt: z.optional(z.int().check(z.minimum(0))),
+    latestSeenAt: z.optional(z.int().check(z.minimum(0))),
+    warnings: z.optional(z.array(warningSchema)),
+  }),
+  contents: z.array(z.string()),
+});
+
+type StoredFiles = z.infer<typeof filesSchema>;
+type StoredSource = z.infer<typeof sourceSchema>;
+
+/** The same snapshot always gives the same text. */
+export function encodeSnapshot({ product, refusal, artifacts, facts }: Snapshot): string {
+  const contents: string[] = [];
+  const place = (text: string): number => (contents.includes(text) ? contents.indexOf(text) : contents.push(text) - 1);
+  const store = (files: Files): StoredFiles =>
+    Object.fromEntries(Object.entries(encodeFiles(files)).map(([name, text]) => [name, place(text)]));
+  const storeSource = (source: Files | Fault | undefined): StoredSource =>
+    source && (isFault(source) ? source : { files: store(source) });
+  const stored = {
+    license: storeSource(artifacts.license),
+    manifests: storeSource(artifacts.manifests),
+    revocations: storeSource(artifacts.revocations),
+    kept: artifacts.kept?.map(store),
+    keptManifests: artifacts.keptManifests && store(artifacts.keptManifests),
+    rememberedRevocations: artifacts.rememberedRevocations?.map(store),
+  };
+  return JSON.stringify({ version: 1, product, refusal, artifacts: stored, facts, contents });
+}
+
+export function decodeSnapshot(text: string): Snapshot {
+  const parsed = snapshotSchema.safeParse(parseJson(text));
+  if (!parsed.success) throw new SnapshotError(`The snapshot is not readable (${describeIssues(parsed.error)}).`);
+  const { product, refusal, artifacts: stored, facts, contents } = parsed.data;
+  const load = (files: StoredFiles): Files =>
+    decodeFiles(Object.fromEntries(Object.entries(files).map(([name, at]) => [name, contents[at] ?? ""])));
+  const loadSource = (source: StoredSource): Files | Fault | undefined =>
+    source && ("files" in source ? load(source.files) : source);
+  const artifacts = {
+    license: loadSource(stored.license),
+    manifests: loadSource(stored.manifests),
+    revocations: loadSource(stored.revocations),
+    kept: stored.kept?.map(load),
+    keptManifests: stored.keptManifests && load(stored.keptManifests),
+    rememberedRevocations: stored.rememberedRevocations?.map(load),
+  };
+  return { product, refusal, artifacts, facts };
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw new SnapshotError("The snapshot is not JSON.");
+  }
+}
+
+/** A fault can only refuse. Anything else that stands in its place, a newer operator's reason included, still does. */
+function knownReason(text: string): Reason {
+  return isReason(text) && ["Invalid", "Missing"].includes(STATE_OF_REASON[text]) ? text : "InvalidClaims";
+}
+
+function isReason(text: string): text is Reason {
+  return Object.hasOwn(STATE_OF_REASON, text);
+}

@@ -1,0 +1,88 @@
+// What a license says, in one shape for every format.
+import * as z from "zod/mini";
+import { sha256Hex } from "./digest.js";
+import type { Files } from "./files.js";
+import { invalidClaims } from "./input/schema.js";
+import type { TrustedKey } from "./keys.js";
+import { limitsOf, own, type Product } from "./product.js";
+import { Rejection, type Warning } from "./reasons.js";
+import type { Instant } from "./time.js";
+import { quote, quoteList } from "./wording.js";
+
+export interface Grant {
+  tier?: string | undefined;
+  features: readonly string[];
+  /** null: unlimited. A limit that is not listed is 0. */
+  limits: Readonly<Record<string, number | null>>;
+  values: Readonly<Record<string, unknown>>;
+  productionUse: boolean;
+}
+
+export interface Terms extends Grant {
+  licenseId: string;
+  customer?: string | undefined;
+  issuedAt?: Instant | undefined;
+  notBefore?: Instant | undefined;
+  /** Absent: it never expires. */
+  expiresAt?: Instant | undefined;
+  /** A grace period signed into the license, which replaces the product's. */
+  graceEndsAt?: Instant | undefined;
+  /** Absent or empty: any cluster. */
+  clusterIds?: readonly string[] | undefined;
+  /** A semver range of the releases that it covers. */
+  versions?: string | undefined;
+  /** The licenses that it renews, oldest first. Only detached licenses have one, if only an empty one. */
+  lineage?: readonly string[] | undefined;
+  suspended?: boolean | undefined;
+}
+
+/** A license whose signature and claims are good. Whether it is in force is another question. */
+export interface VerifiedLicense {
+  terms: Terms;
+  key: TrustedKey;
+  keyId: string | undefined;
+  warnings: readonly Warning[];
+  /** The signed files, under their standard names, and nothing else that lay beside them. */
+  files: Files;
+}
+
+export const amountSchema = z.number().check(z.minimum(0));
+export const valuesSchema = z.record(z.string(), z.unknown());
+
+/** Two licenses are the same when one key signed them under one id. A name alone could be anybody's. */
+export function identityOf({ key, terms }: VerifiedLicense): string {
+  return `${key.fingerprint}/${terms.licenseId}`;
+}
+
+/** The id of a license that states none. */
+export function derivedId(signedContent: string): string {
+  return `sha256-${sha256Hex(signedContent).slice(0, 24)}`;
+}
+
+export function sortedSet(names: readonly string[]): string[] {
+  return [...new Set(names)].sort();
+}
+
+/** `named` is whatever a verified document gives as its product: one name, a list, or nothing. */
+export function checkAudience(named: unknown, accepted: readonly string[], name = "The license"): void {
+  const products = [named].flat().filter((each) => typeof each === "string");
+  if (products.some((each) => accepted.includes(each))) return;
+  const found = products.length > 0 ? `is for ${quoteList(products)}` : "names no product";
+  throw new Rejection("WrongProduct", `${name} ${found}, not ${quote(accepted[0] ?? "")}. Supply this product's own.`);
+}
+
+/** Applies the product's rules about tiers to what was signed. */
+export function underTierRules(terms: Terms, { spec }: Product): Terms {
+  const tier = own(spec.tiers, terms.tier);
+  if (spec.onlyListedTiers && !tier) {
+    const found = terms.tier === undefined ? "it has no tier" : `its tier is ${quote(terms.tier)}`;
+    throw invalidClaims(`${found}, and the product's tiers are ${quoteList(Object.keys(spec.tiers ?? {}))}`);
+  }
+  const limits = { ...(spec.inheritTierLimits && limitsOf(tier?.limits)), ...terms.limits };
+  for (const [limit, tiers] of Object.entries(spec.unlimitedOnlyIn ?? {})) {
+    if (own(limits, limit) === null && !tiers.includes(terms.tier ?? "")) {
+      throw invalidClaims(`it sets no limit on ${quote(limit)}, which only the tiers ${quoteList(tiers)} may do`);
+    }
+  }
+  return { ...terms, limits, features: sortedSet([...terms.features, ...(tier?.alwaysFeatures ?? [])]) };
+}
