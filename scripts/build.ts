@@ -1,0 +1,28 @@
+// Bundles the bins. Users install no dependencies: an `overrides` entry would not reach them, and bundles start faster.
+import { readFileSync, rmSync } from "node:fs";
+import { type BuildOptions, build } from "esbuild";
+
+const { version } = JSON.parse(readFileSync("package.json", "utf8"));
+
+const shared: BuildOptions = {
+  bundle: true,
+  platform: "node",
+  target: "node20",
+  format: "esm",
+  minify: true,
+  legalComments: "linked",
+  define: { SIGNET_VERSION: JSON.stringify(version) },
+  logLevel: "warning",
+};
+
+// CommonJS dependencies call require, which an ES module lacks.
+const REQUIRE =
+  'import { createRequire as signetRequire } from "node:module"; const require = signetRequire(import.meta.url);';
+
+function bin(name: string, entry: string, outdir: string): Promise<unknown> {
+  const banner = { js: `#!/usr/bin/env node\n${REQUIRE}` };
+  return build({ ...shared, entryPoints: { [name]: entry }, outdir, splitting: true, banner });
+}
+
+rmSync("dist", { recursive: true, force: true });
+await bin("signet", "src/cli/main.ts", "dist/runtime");

@@ -1,0 +1,44 @@
+// How what is deployed compares with what is granted. Its lists are part of a License's status.
+import * as z from "zod/mini";
+import { COUNTS, described, optional } from "../license/product-spec.js";
+
+export const findingSchema = z.object({
+  code: described(z.string(), "What kind of finding this is, in one word."),
+  found: described(z.string(), "What the workload has."),
+  expected: described(z.string(), "What is granted or signed."),
+  message: described(z.string(), "The workload, the cause and the remedy."),
+});
+
+export const workloadStatusSchema = z.object({
+  kind: described(z.string(), "The workload's kind."),
+  name: described(z.string(), "The workload's name."),
+  replicas: optional(z.int(), "Its desired replicas."),
+  countsToward: optional(z.array(z.string()), "The limits that its replicas use up."),
+  findings: optional(z.array(findingSchema), "Where it disagrees with the license or the manifests."),
+});
+
+export const limitStatusSchema = z.object({
+  name: described(z.string(), "The limit's name."),
+  limit: optional(z.number(), "What is granted. Absent if unlimited."),
+  unlimited: described(z.boolean(), "Whether there is no limit."),
+  used: optional(z.number(), "What is in use. Absent if the app counts it, or if it cannot be counted."),
+  counts: optional(z.enum(COUNTS), "What the operator counts toward it. Absent if the app counts it."),
+});
+
+export type Finding = z.infer<typeof findingSchema>;
+export type WorkloadStatus = z.infer<typeof workloadStatusSchema>;
+export type LimitStatus = z.infer<typeof limitStatusSchema>;
+
+/** The substance of a condition. */
+export interface Judgement {
+  status: "True" | "False" | "Unknown";
+  reason: string;
+  message: string;
+}
+
+export interface Assessment {
+  workloads: WorkloadStatus[];
+  limits: LimitStatus[];
+  coherent: Judgement;
+  withinLimits: Judgement;
+}

@@ -1,0 +1,74 @@
+// Reads a file or a folder into the entries that a Secret made from it would have.
+import { readdir, stat } from "node:fs/promises";
+import { basename, dirname, join, parse } from "node:path";
+import {
+  among,
+  type Files,
+  KNOWN_FILES,
+  LICENSE_FILES,
+  LICENSE_SIGNATURE,
+  MANIFEST_FILES,
+  REVOCATION_FILES,
+} from "../license/files.js";
+import { fileError, ifAbsent, readSmallFile } from "./file-access.js";
+
+/** The name of a license that came with none, or with one that means something else here. */
+export const UNNAMED_LICENSE = "license";
+
+type Entry = [name: string, bytes: Uint8Array];
+
+export async function readLicensePath(path: string): Promise<Files> {
+  const entry = await stat(path).catch((error: unknown) => {
+    throw fileError("read", path, error);
+  });
+  return new Map(await (entry.isDirectory() ? readFolder(path) : readWithCompanions(path)));
+}
+
+async function readFolder(folder: string): Promise<Entry[]> {
+  const known = [
+    ...(await readPresent(join(folder, "manifests"), MANIFEST_FILES)),
+    ...(await readPresent(folder, KNOWN_FILES)),
+  ];
+  if (known.some(([name]) => among(LICENSE_FILES)(name))) return known;
+  const others = await otherFiles(folder);
+  // Several such entries are refused by their names alone, so none is read.
+  if (others.length > 1) return [...known, ...others.map((name): Entry => [name, new Uint8Array()])];
+  return [...known, ...(await readPresent(folder, others))];
+}
+
+/** A license that is named by itself still needs the signature, key, manifests and revocation list beside it. */
+async function readWithCompanions(path: string): Promise<Entry[]> {
+  const folder = dirname(path);
+  const { name: stem, ext, base } = parse(path);
+  const name = ext === ".lic" ? "license.lic" : among(LICENSE_FILES)(base) ? base : UNNAMED_LICENSE;
+  const [signature] = await readPresent(folder, [`${stem}.sig`, `${basename(path)}.sig`, LICENSE_SIGNATURE]);
+  return [
+    [name, await readSmallFile(path)],
+    ...(signature ? [[LICENSE_SIGNATURE, signature[1]] satisfies Entry] : []),
+    ...(await readPresent(join(folder, "manifests"), MANIFEST_FILES)),
+    ...(await readPresent(folder, [
+      ...MANIFEST_FILES,
+      ...REVOCATION_FILES,
+      ...(ext === ".lic" ? ["license.key"] : []),
+    ])),
+  ];
+}
+
+async function readPresent(folder: string, names: readonly string[]): Promise<Entry[]> {
+  const entries: Entry[] = [];
+  for (const name of names) {
+    const bytes = await readSmallFile(join(folder, name)).catch(ifAbsent);
+    if (bytes) entries.push([name, bytes]);
+  }
+  return entries;
+}
+
+/** Hidden entries are the kubelet's `..data`, or litter from a desktop. */
+async function otherFiles(folder: string): Promise<string[]> {
+  const names = await readdir(folder).catch((error: unknown) => {
+    throw fileError("read", folder, error);
+  });
+  const others = names.filter((name) => !name.startsWith(".") && !KNOWN_FILES.includes(name));
+  const entries = await Promise.all(others.map((name) => stat(join(folder, name)).catch(() => undefined)));
+  return others.filter((_, index) => entries[index]?.isFile());
+}
