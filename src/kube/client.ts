@@ -1,0 +1,204 @@
+import * as z from "zod";
+import { ApiError, hasStatus, refusalError } from "./api-error.js";
+import type { Connection } from "./connection.js";
+import { collectionPath, objectPath, withQuery } from "./paths.js";
+import type { ObjectRef, Resource } from "./resource.js";
+import { type ApiRequest, describe, parseAnswer, send } from "./transport.js";
+
+export { ApiError };
+
+/** An object to write. Its `apiVersion` and `kind` are filled in from the resource. */
+export interface Manifest {
+  readonly metadata: ObjectRef;
+}
+
+export interface ListOptions {
+  readonly namespace?: string | undefined;
+  readonly labelSelector?: string | undefined;
+  readonly fieldSelector?: string | undefined;
+  readonly metadataOnly?: boolean | undefined;
+  readonly signal?: AbortSignal;
+}
+
+export interface WatchOptions extends ListOptions {
+  readonly resourceVersion: string;
+  /** When the server should end the watch. */
+  readonly timeoutSeconds: number;
+  /** How long a silence means that the connection is dead. */
+  readonly silenceMs: number;
+}
+
+const pageSchema = z.object({
+  metadata: z.object({ resourceVersion: z.string(), continue: z.string().optional() }),
+  items: z.array(z.unknown()).nullable(),
+});
+
+const watchEventSchema = z.object({
+  type: z.enum(["ADDED", "MODIFIED", "DELETED", "BOOKMARK", "ERROR"]),
+  object: z.unknown(),
+});
+
+export type WatchEvent = z.infer<typeof watchEventSchema>;
+
+const DEFAULT_TIMEOUT_MS = 30_000;
+const JSON_TYPE = "application/json";
+const METADATA_TYPE = "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1";
+const METADATA_LIST_TYPE = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1";
+
+/** A page is asked for by count but costs memory by size, so each count is worked out from the page before. */
+const PAGE = { firstItems: 32, maxItems: 500, targetLength: 256 << 10, maxLength: 1 << 20 };
+
+/** Requests to the API server. Each has a deadline and fails with an ApiError; to retry is up to the caller. */
+export class KubeClient {
+  readonly #connection: Connection;
+  readonly #timeoutMs: number;
+
+  constructor(connection: Connection, timeoutMs = DEFAULT_TIMEOUT_MS) {
+    this.#connection = connection;
+    this.#timeoutMs = timeoutMs;
+  }
+
+  /** A client on the same sockets with another deadline. */
+  withTimeout(timeoutMs: number): KubeClient {
+    return new KubeClient(this.#connection, timeoutMs);
+  }
+
+  /** Undefined if there is no such object. */
+  async get(resource: Resource, ref: ObjectRef): Promise<unknown> {
+    return this.#call("GET", objectPath(resource, ref)).catch(undefinedIfMissing);
+  }
+
+  async *list(resource: Resource, options: ListOptions = {}): AsyncIterable<unknown> {
+    for await (const page of this.pages(resource, options)) yield* page.items;
+  }
+
+  /** One consistent list, in at least one page. */
+  async *pages(resource: Resource, options: ListOptions): AsyncIterable<{ items: unknown[]; resourceVersion: string }> {
+    const { namespace, labelSelector, fieldSelector, metadataOnly, signal } = options;
+    const path = collectionPath(resource, namespace);
+    let limit = PAGE.firstItems;
+    let cursor: string | undefined;
+    for (;;) {
+      const request: ApiRequest = {
+        method: "GET",
+        path: withQuery(path, { labelSelector, fieldSelector, limit, continue: cursor }),
+        accept: metadataOnly ? METADATA_LIST_TYPE : JSON_TYPE,
+        timeoutMs: this.#timeoutMs,
+        signal,
+      };
+      const text = await this.#read(request, limit > 1 ? PAGE.maxLength : Infinity).catch(undefinedIfOversized);
+      if (text === undefined) {
+        limit = Math.ceil(limit / 8);
+        continue;
+      }
+      const { metadata, items } = pageSchema.parse(parseAnswer(text, request));
+      limit = Math.min(PAGE.maxItems, Math.ceil(((items?.length || limit) * PAGE.targetLength) / text.length));
+      cursor = metadata.continue;
+      yield { items: items ?? [], resourceVersion: metadata.resourceVersion };
+      if (!cursor) return;
+    }
+  }
+
+  /** One watch request. Resolves when the server ends it; an ERROR event is thrown as an ApiError. */
+  async watch(resource: Resource, options: WatchOptions, onEvent: (event: WatchEvent) => void): Promise<void> {
+    const { namespace, labelSelector, fieldSelector, resourceVersion, timeoutSeconds } = options;
+    const query = {
+      watch: true,
+      allowWatchBookmarks: true,
+      labelSelector,
+      fieldSelector,
+      resourceVersion,
+      timeoutSeconds,
+    };
+    const request: ApiRequest = {
+      method: "GET",
+      path: withQuery(collectionPath(resource, namespace), query),
+      accept: options.metadataOnly ? METADATA_TYPE : JSON_TYPE,
+      timeoutMs: options.silenceMs,
+      streaming: true,
+      signal: options.signal,
+    };
+    let unfinished = "";
+    await send(this.#connection, request, (text) => {
+      const lines = text.split("\n");
+      lines[0] = unfinished + lines[0];
+      unfinished = lines.pop() ?? "";
+      for (const line of lines) {
+        const event = watchEventSchema.parse(parseAnswer(line, request));
+        if (event.type === "ERROR") throw refusalError(event.object, { request: describe(request), sentBody: false });
+        onEvent(event);
+      }
+    });
+  }
+
+  async create<T extends Manifest>(resource: Resource, object: T): Promise<unknown> {
+    return this.#call("POST", collectionPath(resource, object.metadata.namespace), bodyOf(resource, object, JSON_TYPE));
+  }
+
+  /** Replaces the object. With a `resourceVersion` in its metadata, fails with 409 if it has changed since. */
+  async update<T extends Manifest>(
+    resource: Resource,
+    object: T,
+    options: { subresource?: string } = {},
+  ): Promise<unknown> {
+    const path = objectPath(resource, object.metadata, options.subresource);
+    return this.#call("PUT", path, bodyOf(resource, object, JSON_TYPE));
+  }
+
+  /** Server-side apply, forced. A field that this manager set before and now leaves out is removed. */
+  async apply<T extends Manifest>(
+    resource: Resource,
+    object: T,
+    { fieldManager, subresource }: { fieldManager: string; subresource?: string },
+  ): Promise<unknown> {
+    const path = withQuery(objectPath(resource, object.metadata, subresource), { fieldManager, force: true });
+    return this.#call("PATCH", path, bodyOf(resource, object, "application/apply-patch+yaml"));
+  }
+
+  async patch(resource: Resource, ref: ObjectRef, mergePatch: object): Promise<unknown> {
+    const body = { type: "application/merge-patch+json", text: JSON.stringify(mergePatch) };
+    return this.#call("PATCH", objectPath(resource, ref), body);
+  }
+
+  /** Undefined if the object was already gone. */
+  async remove(resource: Resource, ref: ObjectRef): Promise<unknown> {
+    return this.#call("DELETE", objectPath(resource, ref)).catch(undefinedIfMissing);
+  }
+
+  close(): void {
+    this.#connection.close();
+  }
+
+  async #call(method: ApiRequest["method"], path: string, body?: ApiRequest["body"]): Promise<unknown> {
+    const request = { method, path, body, timeoutMs: this.#timeoutMs };
+    return parseAnswer(await this.#read(request, Infinity), request);
+  }
+
+  async #read(request: ApiRequest, maxLength: number): Promise<string> {
+    let answer = "";
+    await send(this.#connection, request, (text) => {
+      answer += text;
+      if (answer.length > maxLength) throw new OversizedAnswer();
+    });
+    return answer;
+  }
+}
+
+class OversizedAnswer extends Error {}
+
+function bodyOf({ apiVersion, kind }: Resource, object: Manifest, type: string): ApiRequest["body"] {
+  // An apply is read as YAML, which refuses or folds these characters where JSON lets them stand.
+  const text = JSON.stringify({ apiVersion, kind, ...object }).replace(
+    /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+  return { type, text };
+}
+
+function undefinedIfMissing(error: unknown): undefined {
+  if (!hasStatus(error, 404)) throw error;
+}
+
+function undefinedIfOversized(error: unknown): undefined {
+  if (!(error instanceof OversizedAnswer)) throw error;
+}

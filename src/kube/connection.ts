@@ -1,0 +1,82 @@
+import { readFile } from "node:fs/promises";
+import type { Agent, OutgoingHttpHeaders } from "node:http";
+import type { RequestOptions } from "node:https";
+import { type ConfigSource, type LoadedConfig, loadConfig } from "./kubeconfig.js";
+
+export interface Credentials {
+  readonly agent: Agent;
+  readonly headers: OutgoingHttpHeaders;
+}
+
+/** As in client-go. The kubelet replaces a token at least two minutes before it expires. */
+const CREDENTIALS_MAX_AGE_MS = 60_000;
+
+/** Finds the cluster: the flag, else KUBECONFIG, else the pod's service account, else, if asked, ~/.kube/config. */
+export function connect(source: ConfigSource): Connection {
+  return new Connection(loadConfig(source));
+}
+
+/** Where the API server is and how to prove who we are, with one pool of kept-alive sockets. */
+export class Connection {
+  readonly server: URL;
+  /** The context's namespace, or the pod's. */
+  readonly namespace: string | undefined;
+  readonly #loaded: LoadedConfig;
+  #credentials: Promise<Credentials> | undefined;
+  #readAt = 0;
+  #agent: Agent | undefined;
+
+  constructor(loaded: LoadedConfig) {
+    const { config } = loaded;
+    const server = config.getCurrentCluster()?.server;
+    if (!server || !/^https?:\/\//.test(server) || !URL.canParse(server)) {
+      throw new Error(
+        `The kubeconfig's current context names no cluster with a server URL. Choose one with "kubectl config use-context".`,
+      );
+    }
+    this.#loaded = loaded;
+    this.server = new URL(server);
+    this.namespace = config.getContextObject(config.currentContext)?.namespace || undefined;
+  }
+
+  /** Answers from memory, and reads tokens and certificates again once a minute. */
+  credentials(): Promise<Credentials> {
+    if (!this.#credentials || performance.now() - this.#readAt > CREDENTIALS_MAX_AGE_MS) {
+      this.#readAt = performance.now();
+      this.#credentials = this.#read();
+      this.#credentials.catch(() => this.expireCredentials());
+    }
+    return this.#credentials;
+  }
+
+  expireCredentials(): void {
+    this.#credentials = undefined;
+  }
+
+  /** When one pooled socket turns out to be dead, its idle neighbours most likely are too. */
+  dropIdleSockets(): void {
+    for (const socket of Object.values(this.#agent?.freeSockets ?? {}).flat()) socket?.destroy();
+  }
+
+  close(): void {
+    this.#agent?.destroy();
+  }
+
+  async #read(): Promise<Credentials> {
+    const { config, tokenFile } = this.#loaded;
+    const headers: OutgoingHttpHeaders = { "User-Agent": "signet" };
+    const options: RequestOptions = { headers };
+    await config.applyToHTTPSOptions(options);
+    if (options.auth) headers.Authorization = `Basic ${Buffer.from(options.auth).toString("base64")}`;
+    if (tokenFile) headers.Authorization = `Bearer ${(await readFile(tokenFile, "utf8")).trim()}`;
+    this.#agent = pooledAgent(options);
+    return { agent: this.#agent, headers };
+  }
+}
+
+/** The library picks the agent for the proxy and TLS settings and reuses it, but neither pools nor renews it. */
+function pooledAgent({ agent, ca, cert, key }: RequestOptions): Agent {
+  if (typeof agent !== "object") throw new Error("The Kubernetes client library gave no HTTP agent.");
+  const settings = "options" in agent && typeof agent.options === "object" ? agent.options : {};
+  return Object.assign(agent, { keepAlive: true, options: { ...settings, ca, cert, key } });
+}
