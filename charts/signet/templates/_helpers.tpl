@@ -1,0 +1,88 @@
+{{/*
+Objects are named for the class and not for the release. Operators of two classes then never collide, and Helm
+refuses a second cluster-wide operator of one class, which would fight the first.
+*/}}
+{{- define "signet.name" -}}
+signet{{ with .Values.operatorClass }}-{{ . }}{{ end }}
+{{- end }}
+
+{{/* A JSON array, for fromJsonArray. Empty: all namespaces. Read this and not .Values.watchNamespaces. */}}
+{{- define "signet.watchNamespaces" -}}
+{{- $namespaces := .Values.watchNamespaces | default list }}
+{{- if .Values.watchOwnNamespace }}{{ $namespaces = append $namespaces .Release.Namespace }}{{ end }}
+{{- $namespaces | uniq | sortAlpha | toJson }}
+{{- end }}
+
+{{/* For cluster-scoped objects. Operators that watch separate namespaces may share a class, so theirs is added. */}}
+{{- define "signet.clusterName" -}}
+{{ include "signet.name" . }}{{ if include "signet.watchNamespaces" . | fromJsonArray }}.{{ .Release.Namespace }}{{ end }}
+{{- end }}
+
+{{- define "signet.selectorLabels" -}}
+app.kubernetes.io/name: signet
+app.kubernetes.io/instance: {{ include "signet.name" . }}
+{{- end }}
+
+{{- define "signet.labels" -}}
+{{ include "signet.selectorLabels" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{/* The metadata of an object in the release's namespace. It ends in the labels, so that more can follow. */}}
+{{- define "signet.metadata" -}}
+name: {{ include "signet.name" . }}
+namespace: {{ .Release.Namespace | quote }}
+labels:
+  {{- include "signet.labels" . | nindent 2 }}
+{{- end }}
+
+{{- define "signet.image" -}}
+{{- $image := .Values.image }}
+{{- with (.Values.global).imageRegistry | default $image.registry }}{{ trimSuffix "/" . }}/{{ end }}
+{{- $image.repository }}:{{ $image.tag | default .Chart.AppVersion }}{{ with $image.digest }}@{{ . }}{{ end }}
+{{- end }}
+
+{{/* Pod Security "restricted". There is no runAsUser, because OpenShift picks the UID. */}}
+{{- define "signet.securityContext" -}}
+runAsNonRoot: true
+allowPrivilegeEscalation: false
+readOnlyRootFilesystem: true
+capabilities: {drop: [ALL]}
+seccompProfile: {type: RuntimeDefault}
+{{- end }}
+
+{{/* What the operator's container and the hook's have in common. */}}
+{{- define "signet.container" -}}
+image: {{ include "signet.image" . | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+terminationMessagePolicy: FallbackToLogsOnError
+securityContext:
+  {{- include "signet.securityContext" . | nindent 2 }}
+resources: {{ toJson .Values.resources }}
+{{- end }}
+
+{{/* What their pods have in common. */}}
+{{- define "signet.placement" -}}
+enableServiceLinks: false
+{{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
+{{- with get $.Values $field }}
+{{ $field }}: {{ toJson . }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "signet.apiServerEgress" -}}
+{{- $server := .Values.networkPolicy.apiServer }}
+{{- if not $server.cidrs }}
+{{- fail "networkPolicy.enabled needs networkPolicy.apiServer.cidrs. For the addresses, run: kubectl get endpointslice kubernetes -n default" }}
+{{- end -}}
+- to:
+    {{- range $server.cidrs }}
+    - ipBlock: {cidr: {{ quote . }}}
+    {{- end }}
+  ports:
+    {{- range $server.ports }}
+    - {protocol: TCP, port: {{ int . }}}
+    {{- end }}
+{{- end }}

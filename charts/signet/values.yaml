@@ -1,0 +1,87 @@
+# No image is published. Build the Dockerfile, push it, and name it here.
+image:
+  # global.imageRegistry replaces it.
+  registry: localhost
+  repository: signet
+  # Empty: the chart's appVersion.
+  tag: ""
+  digest: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# The operator handles the Licenses whose spec.operatorClass is exactly this. A vendor that embeds the chart sets it.
+operatorClass: ""
+
+# Empty: every namespace, with a ClusterRole. Else these alone, with a Role in each.
+watchNamespaces: []
+# Adds the release's namespace to watchNamespaces, for a chart that cannot know where it will be installed.
+watchOwnNamespace: false
+# The uid of kube-system, for licenses bound to a cluster. Needed only with Roles, which cannot read it.
+clusterId: ""
+
+# Annotate licensed pods when their license changes, so that they see it in seconds. Grants patch on pods.
+nudgePods: false
+
+replicas: 2
+logLevel: info
+
+crds:
+  # Whether a hook Job brings the CRDs up to date. Auto: unless the operator has Roles only. Or Always, or Never.
+  upgrade: Auto
+
+admissionPolicy:
+  enabled: true
+  # Fail also refuses changes while the API server cannot evaluate the policy.
+  failurePolicy: Ignore
+
+# Adds the sidecar to pods that ask for it by label, where the cluster serves MutatingAdmissionPolicy.
+injection:
+  enabled: true
+  failurePolicy: Ignore
+
+# For injected containers, and for those that signet-lib renders in a parent chart.
+sidecar:
+  port: 7780
+  healthPort: 7781
+  # How long a new pod is held back for its first snapshot.
+  startupWaitSeconds: 120
+  serveProof: false
+  resources:
+    requests: {cpu: 10m, memory: 32Mi}
+    limits: {memory: 64Mi}
+
+resources:
+  requests: {cpu: 20m, memory: 128Mi}
+  limits: {memory: 256Mi}
+
+podDisruptionBudget:
+  # It is left out with one replica.
+  enabled: true
+
+networkPolicy:
+  enabled: false
+  apiServer:
+    # The addresses behind the Service, not its own: kubectl get endpointslice kubernetes -n default
+    cidrs: []
+    ports: [443, 6443]
+  # NetworkPolicy peers that may read the metrics. Empty: any.
+  metricsFrom: []
+
+serviceMonitor:
+  enabled: false
+  interval: 60s
+  labels: {}
+prometheusRule:
+  enabled: false
+  labels: {}
+# A ConfigMap for the dashboard loader that Grafana's chart runs.
+grafanaDashboard:
+  enabled: false
+  labels: {grafana_dashboard: "1"}
+
+podAnnotations: {}
+podLabels: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}
+priorityClassName: ""
