@@ -47,7 +47,7 @@ export function refusalError(answer: unknown, refusal: Refusal): ApiError {
   const status = refusal.httpStatus ?? code ?? 500;
   const detail =
     refusal.sentBody && !STATUSES_THAT_QUOTE_NOTHING.has(status)
-      ? details?.causes?.map((cause) => [cause.field, cause.reason].join(" ").trim()).join(", ")
+      ? details?.causes?.map((cause) => [withoutKeys(cause.field), cause.reason].join(" ").trim()).join(", ")
       : message;
   const retryAfterSeconds = Number(refusal.retryAfterHeader ?? details?.retryAfterSeconds);
   return new ApiError(
@@ -56,6 +56,11 @@ export function refusalError(answer: unknown, refusal: Refusal): ApiError {
     reason,
     retryAfterSeconds > 0 ? retryAfterSeconds * 1000 : undefined,
   );
+}
+
+/** In a field's path, the key of a map is part of what was sent. */
+function withoutKeys(field = ""): string {
+  return field.replace(/\[(?!\d+\]).*/s, "");
 }
 
 export function hasStatus(error: unknown, status: number): error is ApiError {

@@ -18,7 +18,7 @@ export interface WatchHandler {
 }
 
 export interface WatchTiming {
-  /** The server is asked to end each watch after one to two times this. */
+  /** The server is asked to end each watch after one to two times this, and always within `silenceMs`. */
   readonly watchTimeoutMs: number;
   /** A watch that is silent for this long is taken for dead and resumed. */
   readonly silenceMs: number;
@@ -28,9 +28,8 @@ export interface WatchTiming {
 }
 
 const DEFAULT_TIMING: WatchTiming = {
-  watchTimeoutMs: 300_000,
-  // A healthy server sends a bookmark every minute.
-  silenceMs: 90_000,
+  watchTimeoutMs: 40_000,
+  silenceMs: 100_000,
   firstBackoffMs: 250,
   maxBackoffMs: 15_000,
   forbiddenRetryMs: 60_000,
@@ -133,7 +132,9 @@ class Reflector {
 
   async #watch(resourceVersion: string): Promise<void> {
     const { client, resource } = this.#options;
-    const { watchTimeoutMs, silenceMs } = this.#timing;
+    const { silenceMs } = this.#timing;
+    // While nothing changes the server sends no bookmarks either, so a timely end is the only sign of life.
+    const watchTimeoutMs = Math.min(this.#timing.watchTimeoutMs, silenceMs * 0.4);
     const timeoutSeconds = Math.ceil(jitter(watchTimeoutMs, 1) / 1000);
     const startedAt = performance.now();
     try {
@@ -141,7 +142,7 @@ class Reflector {
       await client.watch(resource, options, (event) => this.#deliver(event));
     } finally {
       const lastedMs = performance.now() - startedAt;
-      if (lastedMs > Math.min(HEALTHY_WATCH_MS, watchTimeoutMs / 2, silenceMs / 2)) this.#failures = 0;
+      if (lastedMs > Math.min(HEALTHY_WATCH_MS, watchTimeoutMs / 2)) this.#failures = 0;
     }
   }
 

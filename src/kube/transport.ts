@@ -52,7 +52,9 @@ function exchange(
   return new Promise((resolve, reject) => {
     const outgoing = open(connection.server, credentials, request);
     let answered = false;
+    let failed = false;
     const fail = (error: unknown): void => {
+      failed = true;
       clearTimeout(deadline);
       reject(error);
       outgoing.destroy();
@@ -65,7 +67,6 @@ function exchange(
       () => failUnanswered("Timeout", `no answer from ${connection.server.host} in ${request.timeoutMs} ms`),
       request.timeoutMs,
     );
-    let failed = false;
     const onSocketError = (error: NodeJS.ErrnoException): void => {
       if (failed) return;
       const stale = !answered && outgoing.reusedSocket && (error.code === "ECONNRESET" || error.code === "EPIPE");
@@ -84,7 +85,6 @@ function exchange(
           if (accepted) consume(text);
           else if (refusal.length < MAX_REFUSAL_LENGTH) refusal += text;
         } catch (error) {
-          failed = true;
           fail(error);
         }
       });
