@@ -2,4 +2,6 @@ import { runProgram } from "./program.js";
 
 void runProgram("signet", "Checks signed software licenses, offline.", {
   verify: () => import("./verify.js"),
+  sidecar: () => import("./sidecar.js"),
+  gate: () => import("./gate.js"),
 });

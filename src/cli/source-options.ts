@@ -1,0 +1,73 @@
+// The flags by which the sidecar and the gate find the license.
+import { type Command, Option } from "commander";
+import { readPinnedProducts } from "../disk/products.js";
+import { FileSource } from "../sidecar/file-source.js";
+import { PublishedSource } from "../sidecar/published-source.js";
+import type { Source } from "../sidecar/source.js";
+import {
+  clusterIdOption,
+  productOption,
+  productsDirOption,
+  stateDirOption,
+  tierOption,
+  wholeNumber,
+} from "./options.js";
+import { UsageError } from "./program.js";
+
+export interface SourceFlags {
+  published?: string;
+  product?: string;
+  license?: string;
+  tier?: string;
+  clusterId?: string;
+  stateDir?: string;
+  keepLastValid: boolean;
+  productsDir?: string;
+}
+
+/** Longer than the kubelet takes to refresh a volume. */
+const SNAPSHOT_WAIT_SECONDS = 120;
+
+export function withSourceOptions(command: Command): Command {
+  const forFiles = [
+    productOption(),
+    new Option(
+      "--license <path>",
+      "a license file, or a folder of the vendor's files; default: where the product says",
+    ),
+    tierOption(),
+    clusterIdOption(),
+    stateDirOption(),
+    new Option("--no-keep-last-valid", "let a bad or missing replacement end the last good license"),
+  ];
+  command.addOption(
+    new Option("--published <folder>", "in a cluster: where the Secret <license>-signet is mounted").conflicts(
+      forFiles.map((option) => option.attributeName()),
+    ),
+  );
+  for (const option of forFiles) command.addOption(option);
+  return command.addOption(productsDirOption());
+}
+
+export function waitOption(flag: string, description: string): Option {
+  return new Option(`${flag} <seconds>`, description).default(SNAPSHOT_WAIT_SECONDS).argParser(wholeNumber(0, 86_400));
+}
+
+/** A snapshot may come late. Files are read at once, so that a wrong call ends here. */
+export async function openSource(flags: SourceFlags, warn: (problem: string) => void): Promise<Source> {
+  const pinned = await readPinnedProducts(flags.productsDir);
+  if (flags.published !== undefined) return new PublishedSource(flags.published, pinned);
+  const product = flags.product ?? (pinned.size === 1 ? [...pinned.values()][0] : undefined);
+  if (product === undefined) {
+    throw new UsageError(
+      pinned.size > 1
+        ? "Several products are pinned. Choose one with --product, or give --published in a cluster."
+        : "There is nothing to read. Give --published in a cluster, or --product outside one.",
+    );
+  }
+  const { license, tier, clusterId, stateDir, keepLastValid } = flags;
+  const settings = { license, tier, clusterId, stateDir, keepLastValid };
+  const source = new FileSource({ ...settings, product, pinned, env: process.env, warn });
+  await source.read(Date.now());
+  return source;
+}

@@ -1,0 +1,77 @@
+// The signed files behind a verdict, for an app that trusts its own key and not the sidecar.
+import * as z from "zod/mini";
+import { evaluate } from "./evaluate.js";
+import { decodeFiles, encodeFiles, type Files } from "./files.js";
+import { describeIssues } from "./input/schema.js";
+import type { Manifests } from "./manifests.js";
+import type { Product } from "./product.js";
+import type { RevocationList } from "./revocations.js";
+import type { Instant } from "./time.js";
+import { type Evaluation, refusal, type Verdict } from "./verdict.js";
+
+/** Each set of files maps a file's name to its content in base64. */
+export interface Proof {
+  version: 1;
+  product: string;
+  /** Absent when no license is in force. */
+  license?: Record<string, string> | undefined;
+  manifests?: Record<string, string> | undefined;
+  revocations: Record<string, string>[];
+  /** What the sidecar was told. Nobody signed it. */
+  clusterId?: string | undefined;
+}
+
+export interface ProofOptions {
+  /** The cluster's id, if the app knows it by itself. Default: the one in the proof. */
+  clusterId?: string | undefined;
+  /** Milliseconds since 1970. Default: the present. */
+  now?: Instant | undefined;
+}
+
+const filesSchema = z.record(z.string(), z.string());
+const proofSchema: z.ZodMiniType<Proof> = z.object({
+  version: z.literal(1),
+  product: z.string(),
+  license: z.optional(filesSchema),
+  manifests: z.optional(filesSchema),
+  revocations: z.array(filesSchema),
+  clusterId: z.optional(z.string()),
+});
+
+export function proofOf(
+  { verdict, license, manifests }: Evaluation,
+  revocations: readonly RevocationList[],
+  clusterId: string | undefined,
+): Proof {
+  return {
+    version: 1,
+    product: verdict.product,
+    license: license && encodeFiles(license.files),
+    manifests: license && manifests && encodeFiles(filesInEffect(manifests)),
+    revocations: revocations.map(({ files }) => encodeFiles(files)),
+    clusterId,
+  };
+}
+
+/** The mode is `Licensed` or `Denied`. Nobody signs a fallback, so no proof can show that one applies. */
+export async function verifyProof(product: Product, proof: unknown, options: ProofOptions = {}): Promise<Verdict> {
+  const parsed = proofSchema.safeParse(proof);
+  if (!parsed.success) {
+    const message = `The proof is not readable (${describeIssues(parsed.error)}). Pass the parsed body of /v1/proof.`;
+    return refusal(product.name, { reason: "Malformed", message }).verdict;
+  }
+  const { license, manifests, revocations, clusterId } = parsed.data;
+  const artifacts = {
+    license: license && decodeFiles(license),
+    manifests: manifests && decodeFiles(manifests),
+    rememberedRevocations: revocations.map(decodeFiles),
+  };
+  const strict = { ...product, spec: { ...product.spec, fallback: undefined } };
+  const facts = { clusterId: options.clusterId ?? clusterId };
+  return (await evaluate(strict, artifacts, facts, options.now ?? Date.now())).verdict;
+}
+
+/** A bundle manifest that is made out to a waiting renewal says nothing of the license in force. */
+function filesInEffect({ files, bundle }: Manifests): Files {
+  return bundle ? files : new Map([...files].filter(([name]) => !name.startsWith("bundle-manifest.")));
+}

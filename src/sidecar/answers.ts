@@ -1,0 +1,65 @@
+// Everything that is said about one verdict. What can be prepared is prepared once.
+import { checkFeature, checkLimit, type Hints } from "../license/entitlements.js";
+import type { Examined } from "../license/examine.js";
+import { type Proof, proofOf } from "../license/proof.js";
+import type { Evaluation, Verdict } from "../license/verdict.js";
+import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
+import type { Reading } from "./source.js";
+
+/** Callers choose the names, so the cache of their answers is bounded. */
+const MAX_CACHED = 512;
+
+export interface FeatureReply extends Reply {
+  feature: string;
+}
+
+export class Answers {
+  readonly evaluation: Evaluation;
+  readonly verdict: Verdict;
+  readonly hints: Hints;
+  readonly license: TaggedReply;
+  /** The features and limits that the product or the license names. Only these may become labels of a metric. */
+  readonly features: ReadonlySet<string>;
+  readonly limits: ReadonlySet<string>;
+  readonly #examined: Examined | undefined;
+  readonly #clusterId: string | undefined;
+  readonly #byTarget = new Map<string, FeatureReply>();
+
+  constructor(reading: Reading, evaluation: Evaluation) {
+    const { examined, facts } = "examined" in reading ? reading : {};
+    const spec = examined?.product.spec;
+    const { verdict } = evaluation;
+    const grants = [verdict, spec?.fallback ?? {}, ...Object.values(spec?.tiers ?? {})];
+    this.evaluation = evaluation;
+    this.verdict = verdict;
+    this.hints = spec ?? {};
+    this.license = taggedReply(verdict);
+    this.features = new Set(grants.flatMap(({ features }) => features ?? []));
+    this.limits = new Set([spec ?? {}, ...grants].flatMap(({ limits }) => Object.keys(limits ?? {})));
+    this.#examined = examined;
+    this.#clusterId = facts?.clusterId;
+  }
+
+  /** The answer that this very request target got before. It spares the commonest request all parsing. */
+  cached(target: string): FeatureReply | undefined {
+    return this.#byTarget.get(target);
+  }
+
+  feature(feature: string, target: string): FeatureReply {
+    const answer = checkFeature(this.verdict, this.hints, feature);
+    const reply = { ...jsonReply(answer.allowed ? 200 : 402, answer), feature };
+    if (target.includes("?")) return reply;
+    if (this.#byTarget.size >= MAX_CACHED) this.#byTarget.clear();
+    this.#byTarget.set(target, reply);
+    return reply;
+  }
+
+  limit(name: string, usage: number, request: number): Reply {
+    const answer = checkLimit(this.verdict, this.hints, name, usage, request);
+    return jsonReply(answer.allowed ? 200 : 402, answer);
+  }
+
+  proof(): Proof {
+    return proofOf(this.evaluation, this.#examined?.revocationsInEffect ?? [], this.#clusterId);
+  }
+}

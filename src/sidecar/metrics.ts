@@ -1,0 +1,58 @@
+// These are served on the pod's address, so they name no customer and no license.
+import { parseTime, SECOND } from "../license/time.js";
+import type { Verdict } from "../license/verdict.js";
+import type { Metric, Sample } from "../metrics/exposition.js";
+import type { Tally } from "./tally.js";
+
+export interface Observed {
+  verdict: Verdict | undefined;
+  tally: Tally;
+  isSourceReadable: boolean;
+  streams: number;
+}
+
+export function metricsOf({ verdict, tally, isSourceReadable, streams }: Observed): Metric[] {
+  const refusals = Object.entries(tally.refusals).flatMap(([kind, counts]) =>
+    [...new Map([["", 0], ...counts])].map(([name, count]): Sample => [{ kind, name }, count]),
+  );
+  return [
+    gauge("has_verdict", "Whether there has been anything to judge.", [[{}, Number(verdict !== undefined)]]),
+    gauge("source_readable", "Whether the snapshot or the files can be read now.", [[{}, Number(isSourceReadable)]]),
+    ...(verdict ? verdictMetrics(verdict) : []),
+    gauge("limit_used", "The usage that the app last reported.", labelled("limit", tally.usage)),
+    counter("checks_total", "Feature and limit checks answered.", labelled("kind", Object.entries(tally.checks))),
+    counter("refusals_total", "Checks refused. The name is empty if the product does not know it.", refusals),
+    gauge("event_streams", "Open event streams.", [[{}, streams]]),
+  ];
+}
+
+function verdictMetrics(verdict: Verdict): Metric[] {
+  const { product, state, mode, reason, tier = "" } = verdict;
+  const limits = Object.entries(verdict.limits).map(([name, limit]): [string, number] => [name, limit ?? Infinity]);
+  const warnings = new Map(verdict.warnings.map(({ code }) => [code, 1]));
+  return [
+    gauge("license_info", "The verdict. Always 1.", [[{ product, state, mode, reason, tier }, 1]]),
+    gauge("license_expiry_timestamp_seconds", "When the license expires.", timestamp(verdict.expiresAt)),
+    gauge("license_grace_end_timestamp_seconds", "When its grace period ends.", timestamp(verdict.graceEndsAt)),
+    gauge("fallback_end_timestamp_seconds", "When a time-boxed fallback ends.", timestamp(verdict.fallbackEndsAt)),
+    gauge("license_warning", "The verdict's warnings. Always 1.", labelled("code", warnings)),
+    gauge("limit", "Each granted limit; +Inf if unlimited.", labelled("limit", limits)),
+  ];
+}
+
+function labelled(label: string, values: Iterable<[string, number]>): Sample[] {
+  return [...values].map(([name, value]) => [{ [label]: name }, value]);
+}
+
+function timestamp(time: string | undefined): Sample[] {
+  const instant = parseTime(time ?? "");
+  return instant === undefined ? [] : [[{}, instant / SECOND]];
+}
+
+function gauge(name: string, help: string, samples: Sample[]): Metric {
+  return { name: `signet_sidecar_${name}`, type: "gauge", help, samples };
+}
+
+function counter(name: string, help: string, samples: Sample[]): Metric {
+  return { ...gauge(name, help, samples), type: "counter" };
+}

@@ -1,0 +1,108 @@
+// OpenFeature's remote evaluation protocol. The context is checked and then passed over: a license is the same for all.
+import type { IncomingMessage } from "node:http";
+import { grantedLimit } from "../license/entitlements.js";
+import { isRecord } from "../license/input/json.js";
+import { own } from "../license/product.js";
+import type { Verdict } from "../license/verdict.js";
+import { quote } from "../license/wording.js";
+import type { Answers } from "./answers.js";
+import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
+import type { Tally } from "./tally.js";
+
+const MAX_BODY_BYTES = 64 * 1024;
+const PREFIXED = /^(feature|limit|value|license):(.*)$/s;
+const LICENSE_FIELDS = ["state", "mode", "reason", "tier", "productionUse", "expiresAt"] as const;
+
+interface Outcome {
+  /** Null or absent: there is no such flag. */
+  value: unknown;
+  variant?: string;
+}
+
+const bulkReplies = new WeakMap<Answers, TaggedReply>();
+
+/** The refusal that the request's body earns, if any. `key` is absent for the bulk route. */
+export async function refuseBody(request: IncomingMessage, key: string | undefined): Promise<Reply | undefined> {
+  const refuse = (status: number, errorCode: string, errorDetails: string): Reply =>
+    jsonReply(status, { key, errorCode, errorDetails });
+  const text = await readBody(request);
+  if (text === undefined) return refuse(413, "GENERAL", `The body is over ${MAX_BODY_BYTES} bytes. Send less context.`);
+  const body = text.trim() === "" ? {} : parseJson(text);
+  if (!isRecord(body)) return refuse(400, "PARSE_ERROR", 'The body is not a JSON object. Send {"context": {}}.');
+  return isRecord(body.context ?? {}) ? undefined : refuse(400, "INVALID_CONTEXT", "context must be an object.");
+}
+
+export function flagReply(answers: Answers, key: string, tally: Tally): Reply {
+  const [kind, name] = split(key);
+  if (kind === "feature") tally.feature(answers, name, answers.verdict.features.includes(name));
+  const flag = flagOf(answers.verdict, key);
+  if (flag) return jsonReply(200, flag);
+  return jsonReply(404, { key, errorCode: "FLAG_NOT_FOUND", errorDetails: `${quote(key)} has no value now.` });
+}
+
+export function bulkReply(answers: Answers): TaggedReply {
+  const { verdict, features, limits } = answers;
+  const keys = (): string[] => [
+    ...[...features].sort().map((name) => (PREFIXED.test(name) ? `feature:${name}` : name)),
+    ...[...limits].sort().map((name) => `limit:${name}`),
+    ...Object.keys(verdict.values).map((name) => `value:${name}`),
+    ...LICENSE_FIELDS.map((name) => `license:${name}`),
+  ];
+  const reply = bulkReplies.get(answers) ?? taggedReply({ flags: keys().flatMap((key) => flagOf(verdict, key) ?? []) });
+  bulkReplies.set(answers, reply);
+  return reply;
+}
+
+function flagOf(verdict: Verdict, key: string): object | undefined {
+  const { value, variant } = outcomeOf(verdict, key);
+  if (value === undefined || value === null) return undefined;
+  const metadata = { mode: verdict.mode, tier: verdict.tier };
+  // The protocol has no lists.
+  return { key, value: Array.isArray(value) ? { items: value } : value, reason: "STATIC", variant, metadata };
+}
+
+function outcomeOf(verdict: Verdict, key: string): Outcome {
+  const [kind, name] = split(key);
+  if (kind === "value") return { value: own(verdict.values, name) };
+  if (kind === "license") {
+    const field = LICENSE_FIELDS.find((each) => each === name);
+    return { value: field && verdict[field] };
+  }
+  if (kind === "limit") {
+    const limit = grantedLimit(verdict, name);
+    return limit === null
+      ? { value: Number.MAX_SAFE_INTEGER, variant: "unlimited" }
+      : { value: limit, variant: "limited" };
+  }
+  // Any other name is false and never "not found", on which a client would use its own default.
+  const value = verdict.features.includes(name);
+  return { value, variant: value ? "licensed" : "unlicensed" };
+}
+
+function split(key: string): [kind: string, name: string] {
+  const [, kind = "feature", name = key] = PREFIXED.exec(key) ?? [];
+  return [kind, name];
+}
+
+/** Undefined as soon as it is too large. The rest is read and dropped, so that the caller gets to see the refusal. */
+function readBody(request: IncomingMessage): Promise<string | undefined> {
+  return new Promise((resolve) => {
+    const chunks: Buffer[] = [];
+    let length = 0;
+    request.on("data", (chunk: Buffer) => {
+      length += chunk.length;
+      if (length > MAX_BODY_BYTES) resolve(undefined);
+      else chunks.push(chunk);
+    });
+    request.on("end", () => resolve(Buffer.concat(chunks).toString()));
+  });
+}
+
+function parseJson(text: string): unknown {
+  try {
+    // Trimming also takes off a byte-order mark.
+    return JSON.parse(text.trim());
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,145 @@
+// The entitlement API, which is served on loopback alone.
+import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Answers } from "./answers.js";
+import type { EventStreams } from "./event-streams.js";
+import type { LiveVerdict } from "./live-verdict.js";
+import { bulkReply, flagReply, refuseBody } from "./ofrep.js";
+import { errorReply, jsonReply, methodNotAllowed, type Reply, send, taggedReply, unlessUnchanged } from "./reply.js";
+import type { Tally } from "./tally.js";
+
+export interface Api {
+  live: LiveVerdict;
+  streams: EventStreams;
+  tally: Tally;
+  servesProof: boolean;
+}
+
+interface Call {
+  api: Api;
+  request: IncomingMessage;
+  response: ServerResponse;
+  /** The decoded rest of the path, on a route that ends in a slash. */
+  name: string;
+  query: string;
+}
+
+interface Route {
+  path: string;
+  methods: readonly string[];
+  /** Undefined: it has answered by itself. */
+  answer(call: Call, answers: Answers): Reply | undefined | Promise<Reply>;
+}
+
+const MAX_NAME_LENGTH = 512;
+const READ = ["GET", "HEAD"];
+const ROUTES: readonly Route[] = [
+  { path: "/v1/features/", methods: READ, answer: feature },
+  { path: "/v1/limits/", methods: READ, answer: limit },
+  { path: "/v1/license", methods: READ, answer: ({ request }, { license }) => unlessUnchanged(request, license) },
+  { path: "/v1/events", methods: READ, answer: events },
+  { path: "/v1/proof", methods: READ, answer: proof },
+  { path: "/ofrep/v1/evaluate/flags/", methods: ["POST"], answer: flags },
+  { path: "/ofrep/v1/evaluate/flags", methods: ["POST"], answer: flags },
+];
+
+const NOT_FOUND = errorReply(
+  404,
+  "not_found",
+  "There is no such route. Try /v1/license, /v1/features/{name} or /v1/limits/{name}?usage=N.",
+);
+const BAD_NAME = errorReply(400, "invalid_name", `Give a name of at most ${MAX_NAME_LENGTH} characters, URL-encoded.`);
+const BAD_USAGE = errorReply(400, "invalid_usage", "Give usage once, as a number that is 0 or more: ?usage=12.");
+const BAD_REQUEST = errorReply(400, "invalid_request", "Give request at most once, as a number that is 0 or more.");
+const NO_PROOF = errorReply(404, "proof_not_served", "The proof is not served. Start the sidecar with --serve-proof.");
+const NOT_READY = jsonReply(
+  503,
+  { allowed: false, error: "not_ready", message: "The license has not reached this pod yet. Try again shortly." },
+  ["Retry-After", "1"],
+);
+
+export async function serveApi(api: Api, request: IncomingMessage, response: ServerResponse): Promise<void> {
+  const routed = route(api, request, response);
+  const reply = routed instanceof Promise ? await routed : routed;
+  if (reply) send(response, reply);
+}
+
+/** A feature that was asked for before costs one look-up. Returns whether it was one. */
+export function serveCached(
+  { live, tally }: Api,
+  { method, url = "" }: IncomingMessage,
+  response: ServerResponse,
+): boolean {
+  const answers = live.current();
+  const reply = method === "GET" ? answers?.cached(url) : undefined;
+  if (!answers || !reply) return false;
+  tally.feature(answers, reply.feature, reply.status === 200);
+  send(response, reply);
+  return true;
+}
+
+export function splitTarget({ url = "" }: IncomingMessage): [path: string, query: string] {
+  const mark = url.indexOf("?");
+  return mark < 0 ? [url, ""] : [url.slice(0, mark), url.slice(mark + 1)];
+}
+
+function route(api: Api, request: IncomingMessage, response: ServerResponse): ReturnType<Route["answer"]> {
+  const [path, query] = splitTarget(request);
+  const found = ROUTES.find((each) =>
+    each.path.endsWith("/") ? path.startsWith(each.path) && path !== each.path : path === each.path,
+  );
+  if (!found) return NOT_FOUND;
+  if (!found.methods.includes(request.method ?? "")) return methodNotAllowed(found.methods.join(", "));
+  const name = decodeName(path.slice(found.path.length));
+  if (name === undefined) return BAD_NAME;
+  const answers = api.live.current();
+  return answers ? found.answer({ api, request, response, name, query }, answers) : NOT_READY;
+}
+
+function feature({ api, request, name }: Call, answers: Answers): Reply {
+  const reply = answers.feature(name, request.url ?? "");
+  api.tally.feature(answers, name, reply.status === 200);
+  return reply;
+}
+
+function limit({ api, name, query }: Call, answers: Answers): Reply {
+  const parameters = new URLSearchParams(query);
+  const usage = amountOf(parameters.getAll("usage"));
+  const wanted = parameters.has("request") ? amountOf(parameters.getAll("request")) : 1;
+  if (usage === undefined) return BAD_USAGE;
+  if (wanted === undefined) return BAD_REQUEST;
+  const reply = answers.limit(name, usage, wanted);
+  api.tally.limit(answers, name, reply.status === 200, usage);
+  return reply;
+}
+
+function events({ api, request, response }: Call): undefined {
+  api.streams.open(request, response);
+  return undefined;
+}
+
+function proof({ api, request }: Call, answers: Answers): Reply {
+  return api.servesProof ? unlessUnchanged(request, taggedReply(answers.proof())) : NO_PROOF;
+}
+
+async function flags({ api, request, name }: Call): Promise<Reply> {
+  const refusal = await refuseBody(request, name || undefined);
+  // The body may have been slow to come, and the verdict may have changed meanwhile.
+  const answers = api.live.current();
+  if (refusal || !answers) return refusal ?? NOT_READY;
+  return name ? flagReply(answers, name, api.tally) : unlessUnchanged(request, bulkReply(answers));
+}
+
+function decodeName(encoded: string): string | undefined {
+  try {
+    const name = decodeURIComponent(encoded);
+    return name.length <= MAX_NAME_LENGTH ? name : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Plain decimals alone. Number() would also take "", "0x10" and "Infinity". */
+function amountOf([text = "", ...others]: readonly string[]): number | undefined {
+  const amount = others.length === 0 && /^\d+(\.\d+)?$/.test(text) ? Number(text) : Infinity;
+  return amount <= Number.MAX_SAFE_INTEGER ? amount : undefined;
+}
