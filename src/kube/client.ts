@@ -40,6 +40,14 @@ const watchEventSchema = z.object({
 
 export type WatchEvent = z.infer<typeof watchEventSchema>;
 
+/** How far a list has come. */
+interface Cursor {
+  readonly limit: number;
+  readonly token?: string | undefined;
+  /** Set once the list is complete. */
+  readonly resourceVersion?: string;
+}
+
 const DEFAULT_TIMEOUT_MS = 30_000;
 const JSON_TYPE = "application/json";
 const METADATA_TYPE = "application/json;as=PartialObjectMetadata;g=meta.k8s.io;v=v1";
@@ -47,6 +55,8 @@ const METADATA_LIST_TYPE = "application/json;as=PartialObjectMetadataList;g=meta
 
 /** A page is asked for by count but costs memory by size, so each count is worked out from the page before. */
 const PAGE = { firstItems: 32, maxItems: 500, targetLength: 256 << 10, maxLength: 1 << 20 };
+/** Metadata is listed to be thrown away. V8 frees a string of under 128 KiB cheaply, and a larger one late. */
+const METADATA_PAGE_LENGTH = 64 << 10;
 
 /** Requests to the API server. Each has a deadline and fails with an ApiError; to retry is up to the caller. */
 export class KubeClient {
@@ -69,34 +79,19 @@ export class KubeClient {
   }
 
   async *list(resource: Resource, options: ListOptions = {}): AsyncIterable<unknown> {
-    for await (const page of this.pages(resource, options)) yield* page.items;
+    const items: unknown[] = [];
+    let cursor: Cursor | undefined;
+    do {
+      cursor = await this.#page(resource, options, cursor, (item) => items.push(item));
+      yield* items.splice(0);
+    } while (cursor.resourceVersion === undefined);
   }
 
-  /** One consistent list, in at least one page. */
-  async *pages(resource: Resource, options: ListOptions): AsyncIterable<{ items: unknown[]; resourceVersion: string }> {
-    const { namespace, labelSelector, fieldSelector, metadataOnly, signal } = options;
-    const path = collectionPath(resource, namespace);
-    let limit = PAGE.firstItems;
-    let cursor: string | undefined;
-    for (;;) {
-      const request: ApiRequest = {
-        method: "GET",
-        path: withQuery(path, { labelSelector, fieldSelector, limit, continue: cursor }),
-        accept: metadataOnly ? METADATA_LIST_TYPE : JSON_TYPE,
-        timeoutMs: this.#timeoutMs,
-        signal,
-      };
-      const text = await this.#read(request, limit > 1 ? PAGE.maxLength : Infinity).catch(undefinedIfOversized);
-      if (text === undefined) {
-        limit = Math.ceil(limit / 8);
-        continue;
-      }
-      const { metadata, items } = pageSchema.parse(parseAnswer(text, request));
-      limit = Math.min(PAGE.maxItems, Math.ceil(((items?.length || limit) * PAGE.targetLength) / text.length));
-      cursor = metadata.continue;
-      yield { items: items ?? [], resourceVersion: metadata.resourceVersion };
-      if (!cursor) return;
-    }
+  /** Like `list`, but no page is held while the next is awaited, so each dies young. Returns the list's version. */
+  async scan(resource: Resource, options: ListOptions, onItem: (item: unknown) => void): Promise<string> {
+    let cursor = await this.#page(resource, options, undefined, onItem);
+    while (cursor.resourceVersion === undefined) cursor = await this.#page(resource, options, cursor, onItem);
+    return cursor.resourceVersion;
   }
 
   /** One watch request. Resolves when the server ends it; an ERROR event is thrown as an ApiError. */
@@ -169,6 +164,31 @@ export class KubeClient {
     this.#connection.close();
   }
 
+  async #page(
+    resource: Resource,
+    options: ListOptions,
+    cursor: Cursor | undefined,
+    onItem: (item: unknown) => void,
+  ): Promise<Cursor> {
+    const { namespace, labelSelector, fieldSelector, metadataOnly, signal } = options;
+    const { limit, token } = cursor ?? { limit: PAGE.firstItems };
+    const request: ApiRequest = {
+      method: "GET",
+      path: withQuery(collectionPath(resource, namespace), { labelSelector, fieldSelector, limit, continue: token }),
+      accept: metadataOnly ? METADATA_LIST_TYPE : JSON_TYPE,
+      timeoutMs: this.#timeoutMs,
+      signal,
+    };
+    const text = await this.#read(request, limit > 1 ? PAGE.maxLength : Infinity).catch(undefinedIfOversized);
+    if (text === undefined) return { limit: Math.ceil(limit / 8), token };
+    const { metadata, items } = pageSchema.parse(parseAnswer(text, request));
+    for (const item of items ?? []) onItem(item);
+    if (!metadata.continue) return { limit, resourceVersion: metadata.resourceVersion };
+    const targetLength = metadataOnly ? METADATA_PAGE_LENGTH : PAGE.targetLength;
+    const fitting = Math.ceil(((items?.length || limit) * targetLength) / text.length);
+    return { limit: Math.min(PAGE.maxItems, fitting), token: metadata.continue };
+  }
+
   async #call(method: ApiRequest["method"], path: string, body?: ApiRequest["body"]): Promise<unknown> {
     const request = { method, path, body, timeoutMs: this.#timeoutMs };
     return parseAnswer(await this.#read(request, Infinity), request);
@@ -176,11 +196,16 @@ export class KubeClient {
 
   async #read(request: ApiRequest, maxLength: number): Promise<string> {
     let answer = "";
-    await send(this.#connection, request, (text) => {
-      answer += text;
-      if (answer.length > maxLength) throw new OversizedAnswer();
-    });
-    return answer;
+    try {
+      await send(this.#connection, request, (text) => {
+        answer += text;
+        if (answer.length > maxLength) throw new OversizedAnswer();
+      });
+      return answer;
+    } finally {
+      // The request outlives its answer, and through the callback would carry it into the old generation.
+      answer = "";
+    }
   }
 }
 

@@ -119,12 +119,10 @@ class Reflector {
 
   async #list(): Promise<string> {
     const { client, resource, handler } = this.#options;
-    let resourceVersion = "";
     this.#guard(() => handler.listStarted());
-    for await (const page of client.pages(resource, this.#options)) {
-      for (const item of page.items) this.#guard(() => handler.upsert(item));
-      resourceVersion = page.resourceVersion;
-    }
+    const resourceVersion = await client.scan(resource, this.#options, (item) =>
+      this.#guard(() => handler.upsert(item)),
+    );
     this.#guard(() => handler.listEnded(resourceVersion));
     this.#markSynced();
     return resourceVersion;
