@@ -282,7 +282,7 @@ spec:
                         type: string
                         description: The workload's name.
                       replicas:
-                        description: Its desired replicas.
+                        description: Its desired replicas, if they count toward a limit.
                         type: integer
                         format: int64
                       countsToward:
@@ -292,6 +292,29 @@ spec:
                           type: string
                       findings:
                         description: Where it disagrees with the license or the manifests.
+                        type: array
+                        items:
+                          type: object
+                          required:
+                            - code
+                            - found
+                            - expected
+                            - message
+                          properties:
+                            code:
+                              type: string
+                              description: What kind of finding this is, in one word.
+                            found:
+                              type: string
+                              description: What the workload has.
+                            expected:
+                              type: string
+                              description: What is granted or signed.
+                            message:
+                              type: string
+                              description: The workload, the cause and the remedy.
+                      notes:
+                        description: What could not be checked or counted. A note makes no condition False.
                         type: array
                         items:
                           type: object

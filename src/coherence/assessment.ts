@@ -12,9 +12,10 @@ export const findingSchema = z.object({
 export const workloadStatusSchema = z.object({
   kind: described(z.string(), "The workload's kind."),
   name: described(z.string(), "The workload's name."),
-  replicas: optional(z.int(), "Its desired replicas."),
+  replicas: optional(z.int(), "Its desired replicas, if they count toward a limit."),
   countsToward: optional(z.array(z.string()), "The limits that its replicas use up."),
   findings: optional(z.array(findingSchema), "Where it disagrees with the license or the manifests."),
+  notes: optional(z.array(findingSchema), "What could not be checked or counted. A note makes no condition False."),
 });
 
 export const limitStatusSchema = z.object({
