@@ -1,6 +1,8 @@
 // Bundles the bins. Users install no dependencies: an `overrides` entry would not reach them, and bundles start faster.
 import { readFileSync, rmSync } from "node:fs";
 import { type BuildOptions, build } from "esbuild";
+import { buildLibraries } from "./build/libraries.js";
+import { addSidecarBundle } from "./build/sidecar.js";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8"));
 
@@ -25,4 +27,6 @@ function bin(name: string, entry: string, outdir: string): Promise<unknown> {
 }
 
 rmSync("dist", { recursive: true, force: true });
+await buildLibraries(shared, REQUIRE);
 await bin("signet", "src/cli/main.ts", "dist/runtime");
+await addSidecarBundle(shared, "dist/runtime");

@@ -21,13 +21,6 @@ export interface Proof {
   clusterId?: string | undefined;
 }
 
-export interface ProofOptions {
-  /** The cluster's id, if the app knows it by itself. Default: the one in the proof. */
-  clusterId?: string | undefined;
-  /** Milliseconds since 1970. Default: the present. */
-  now?: Instant | undefined;
-}
-
 const filesSchema = z.record(z.string(), z.string());
 const proofSchema: z.ZodMiniType<Proof> = z.object({
   version: z.literal(1),
@@ -54,7 +47,12 @@ export function proofOf(
 }
 
 /** The mode is `Licensed` or `Denied`. Nobody signs a fallback, so no proof can show that one applies. */
-export async function verifyProof(product: Product, proof: unknown, options: ProofOptions = {}): Promise<Verdict> {
+export async function evaluateProof(
+  product: Product,
+  proof: unknown,
+  knownClusterId: string | undefined,
+  now: Instant,
+): Promise<Verdict> {
   const parsed = proofSchema.safeParse(proof);
   if (!parsed.success) {
     const message = `The proof is not readable (${describeIssues(parsed.error)}). Pass the parsed body of /v1/proof.`;
@@ -67,8 +65,8 @@ export async function verifyProof(product: Product, proof: unknown, options: Pro
     rememberedRevocations: revocations.map(decodeFiles),
   };
   const strict = { ...product, spec: { ...product.spec, fallback: undefined } };
-  const facts = { clusterId: options.clusterId ?? clusterId };
-  return (await evaluate(strict, artifacts, facts, options.now ?? Date.now())).verdict;
+  const facts = { clusterId: knownClusterId ?? clusterId };
+  return (await evaluate(strict, artifacts, facts, now)).verdict;
 }
 
 /** A bundle manifest that is made out to a waiting renewal says nothing of the license in force. */
