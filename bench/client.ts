@@ -1,0 +1,40 @@
+// One check of the built client, connected to a real sidecar whose license expires, so that each check reads the clock.
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { type Figure, median } from "./figure.js";
+import { withServers } from "./servers.js";
+
+const ROUNDS = 15;
+const CALLS = 1_000_000;
+const GOAL_NANOSECONDS = 100;
+
+export async function measure(): Promise<Figure[]> {
+  const { connect }: typeof import("../src/client/index.js") = await import(
+    pathToFileURL(resolve("dist/lib/client.js")).href
+  );
+  return withServers(async (start) => {
+    const client = await connect({ url: (await start("sidecar")).url });
+    // In each case every second call is allowed.
+    const cases = {
+      "has(feature)": (call: number) => client.has(call % 2 === 0 ? "sso" : "audit"),
+      "check(limit, usage)": (call: number) => client.check("users", call % 50).allowed,
+    };
+    const runs = Object.entries(cases).map(([name, ask]) => ({ name, ask, times: [] as number[] }));
+    for (let round = 0; round < ROUNDS; round++) for (const { ask, times } of runs) times.push(timeOneCall(ask));
+    client.close();
+    return runs.map(({ name, times }): Figure => {
+      const value = median(times);
+      const goal = `under ${GOAL_NANOSECONDS} ns`;
+      return { what: `client, one ${name}`, value, unit: "ns", goal, met: value < GOAL_NANOSECONDS };
+    });
+  });
+}
+
+function timeOneCall(ask: (call: number) => boolean): number {
+  let allowed = 0;
+  const startedAt = performance.now();
+  for (let call = 0; call < CALLS; call++) if (ask(call)) allowed++;
+  const elapsed = performance.now() - startedAt;
+  if (allowed !== CALLS / 2) throw new Error(`${allowed} of ${CALLS} checks were allowed, where half should be.`);
+  return (elapsed * 1e6) / CALLS;
+}

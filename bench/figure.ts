@@ -1,0 +1,15 @@
+/** One measurement, beside the baseline that was measured in the same run. */
+export interface Figure {
+  what: string;
+  value: number;
+  unit: string;
+  baseline?: { what: string; value: number };
+  goal?: string;
+  met?: boolean;
+}
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return ((sorted[Math.floor(middle)] ?? Number.NaN) + (sorted[Math.ceil(middle)] ?? Number.NaN)) / 2;
+}

@@ -1,0 +1,112 @@
+// The sidecar beside a bare node:http server and nginx. Rounds are interleaved, and each figure is a median.
+import { execFile } from "node:child_process";
+import { existsSync, mkdirSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
+import { type Figure, median } from "./figure.js";
+import { FEATURE_PATH, type Server, type Start, withServers } from "./servers.js";
+
+const STARTS = 21;
+const LOAD_ROUNDS = 7;
+const LOAD_SECONDS = 2;
+/** V8 gives back what a start needed once a process has been idle for 8 s. */
+const SETTLING = 12_000;
+const MEMORY_LIMIT_MIB = 64;
+const MIB = 1024 * 1024;
+const BARE = "bare node:http server";
+
+export async function measure(): Promise<Figure[]> {
+  return withServers(async (start) => [
+    await timeToFirstAnswer(start),
+    ...(await speedAndMemory(start)),
+    ...(await underMemoryLimit(start)),
+  ]);
+}
+
+async function timeToFirstAnswer(start: Start): Promise<Figure> {
+  const times = { sidecar: [] as number[], bare: [] as number[] };
+  for (let round = 0; round < STARTS; round++) {
+    for (const kind of ["sidecar", "bare"] as const) {
+      const server = await start(kind);
+      times[kind].push(server.startedIn);
+      await server.stop();
+    }
+  }
+  return atMost(2, "sidecar, time to first answer", "ms", median(times.sidecar), median(times.bare));
+}
+
+async function speedAndMemory(start: Start): Promise<Figure[]> {
+  const servers = [await start("sidecar"), await start("bare"), await start("nginx")] as const;
+  const [sidecar, bare] = servers;
+  const memory = (when: string): Figure =>
+    atMost(1.3, `sidecar, private memory ${when}`, "MiB", sidecar.privateMemory(), bare.privateMemory());
+  await sleep(SETTLING);
+  const idle = memory("idle");
+
+  const rates = servers.map((): number[] => []);
+  let loaded = idle;
+  for (const server of servers) await load(server, 1);
+  for (let round = 0; round < LOAD_ROUNDS; round++) {
+    for (const [index, server] of servers.entries()) {
+      rates[index]?.push(await load(server, LOAD_SECONDS));
+      if (server === bare) loaded = memory("after load");
+    }
+  }
+  await Promise.all(servers.map((server) => server.stop()));
+  const [value = 0, ofBare = 0, ofNginx = 0] = rates.map(median);
+  const speed = { what: "sidecar, feature checks", value, unit: "a second" };
+  return [
+    { ...speed, baseline: { what: BARE, value: ofBare }, goal: "at least 0.9 times", met: value >= 0.9 * ofBare },
+    { ...speed, baseline: { what: "nginx", value: ofNginx } },
+    idle,
+    loaded,
+  ];
+}
+
+async function underMemoryLimit(start: Start): Promise<Figure[]> {
+  const group = makeMemoryGroup();
+  if (!group) {
+    console.error(`Not measured: the sidecar in ${MEMORY_LIMIT_MIB} MiB. That needs root and cgroup v1.`);
+    return [];
+  }
+  let sidecar: Server | undefined;
+  try {
+    sidecar = await start("sidecar", ["sh", "-c", 'echo $$ > "$0" && exec "$@"', join(group, "cgroup.procs")]);
+    let met = true;
+    for (const path of [FEATURE_PATH, "/v1/limits/users?usage=3"]) {
+      met &&= (await load(sidecar, 5, path, 256).catch(() => 0)) > 0;
+    }
+    const value = Number(readFileSync(join(group, "memory.max_usage_in_bytes"), "utf8")) / MIB;
+    const what = `sidecar, peak memory under 256 connections in a ${MEMORY_LIMIT_MIB} MiB limit`;
+    return [{ what, value, unit: "MiB", goal: "no request fails", met }];
+  } finally {
+    await sidecar?.stop();
+    rmdirSync(group);
+  }
+}
+
+/** A new control group below this process's own. */
+function makeMemoryGroup(): string | undefined {
+  const own = /^\d+:memory:(.*)$/m.exec(readFileSync("/proc/self/cgroup", "utf8"))?.[1];
+  const parent = join("/sys/fs/cgroup/memory", own ?? "");
+  if (own === undefined || process.getuid?.() !== 0 || !existsSync(parent)) return undefined;
+  const group = join(parent, `signet-bench-${process.pid}`);
+  mkdirSync(group);
+  writeFileSync(join(group, "memory.limit_in_bytes"), String(MEMORY_LIMIT_MIB * MIB));
+  writeFileSync(join(group, "memory.swappiness"), "0");
+  return group;
+}
+
+/** Requests a second. Throws if any request failed. */
+async function load({ url }: Server, seconds: number, path = FEATURE_PATH, connections = 32): Promise<number> {
+  const flags = ["-t1", `-c${connections}`, `-d${seconds}s`, "--timeout", "10s"];
+  const { stdout } = await promisify(execFile)("wrk", [...flags, url + path]);
+  if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`Requests failed under load:\n${stdout}`);
+  return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)?.[1]);
+}
+
+function atMost(times: number, what: string, unit: string, value: number, ofBare: number): Figure {
+  const baseline = { what: BARE, value: ofBare };
+  return { what, value, unit, baseline, goal: `at most ${times} times`, met: value <= times * ofBare };
+}
