@@ -13,6 +13,7 @@ const shared: BuildOptions = {
   format: "esm",
   minify: true,
   legalComments: "linked",
+  loader: { ".yaml": "text" },
   define: { SIGNET_VERSION: JSON.stringify(version) },
   logLevel: "warning",
 };

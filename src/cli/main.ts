@@ -4,4 +4,5 @@ void runProgram("signet", "Checks signed software licenses, offline.", {
   verify: () => import("./verify.js"),
   sidecar: () => import("./sidecar.js"),
   gate: () => import("./gate.js"),
+  crds: () => import("./crds.js"),
 });
