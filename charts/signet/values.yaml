@@ -28,6 +28,8 @@ logLevel: info
 crds:
   # Whether a hook Job brings the CRDs up to date. Auto: unless the operator has Roles only. Or Always, or Never.
   upgrade: Auto
+  # An admission policy that refuses to replace the CRDs with older ones.
+  guard: true
 
 admissionPolicy:
   enabled: true

@@ -1,7 +1,21 @@
-// What the charts take from the rest of the project.
+// The chart's copy of the CRDs, and the plain manifests that are rendered from the chart.
+import { execFileSync } from "node:child_process";
+import { ensureBinaries } from "../cluster/binaries.js";
 import { crdFiles } from "./crds.js";
 
 /** Helm packages nothing from outside a chart's folder. */
 export function chartCrdFiles(): Record<string, string> {
   return Object.fromEntries(Object.entries(crdFiles()).map(([path, text]) => [`charts/signet/${path}`, text]));
+}
+
+export async function deployFiles(): Promise<Record<string, string>> {
+  const { helm } = await ensureBinaries(["helm"], { say: console.error });
+  // No hook: whatever applies these files upgrades the CRDs itself.
+  const args = ["template", "signet", "charts/signet", "--namespace", "signet-system", "--no-hooks"];
+  const rendered = execFileSync(helm, args, { encoding: "utf8" });
+  const operator = rendered.replace(/^ *app\.kubernetes\.io\/managed-by: Helm\n/gm, "");
+  return {
+    "deploy/crds.yaml": Object.values(crdFiles()).join("---\n"),
+    "deploy/operator.yaml": `# Generated from charts/signet by \`npm run generate\`. Do not edit.\n${operator}`,
+  };
 }

@@ -1,11 +1,15 @@
 // Writes every generated file. With --check it writes nothing, and fails if one is stale.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { chartCrdFiles } from "./charts.js";
+import { chartCrdFiles, deployFiles } from "./charts.js";
 import { crdFiles } from "./crds.js";
 
 // In order: a generator may read what an earlier one wrote.
-const GENERATORS: (() => Record<string, string> | Promise<Record<string, string>>)[] = [crdFiles, chartCrdFiles];
+const GENERATORS: (() => Record<string, string> | Promise<Record<string, string>>)[] = [
+  crdFiles,
+  chartCrdFiles,
+  deployFiles,
+];
 
 const checking = process.argv.includes("--check");
 for (const generate of GENERATORS) {

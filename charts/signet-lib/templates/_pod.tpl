@@ -1,0 +1,76 @@
+{{/* For the workload and for its pod template. Never for the selector, which cannot be changed later. */}}
+{{- define "signet-lib.labels" -}}
+signet.dev/license: {{ include "signet-lib.name" . | quote }}
+{{- end }}
+
+{{/* Where the app finds the sidecar. */}}
+{{- define "signet-lib.url" -}}
+http://localhost:{{ int (include "signet-lib.settings" . | fromJson).sidecar.port }}
+{{- end }}
+
+{{/* An item of volumes. Optional, since on a first install the pod may come before the Secret. */}}
+{{- define "signet-lib.volume" -}}
+- name: signet-published
+  secret: {secretName: {{ print (include "signet-lib.name" .) "-signet" | quote }}, optional: true}
+{{- end }}
+
+{{/* An item of initContainers: a native sidecar, so that the app never races it and a Job can finish. */}}
+{{- define "signet-lib.sidecar" -}}
+{{- $sidecar := (include "signet-lib.settings" . | fromJson).sidecar }}
+{{- $healthPort := int $sidecar.healthPort -}}
+- name: signet-sidecar
+  restartPolicy: Always
+  {{- include "signet-lib.container" . | nindent 2 }}
+  args:
+    - sidecar
+    - --published=/var/run/signet
+    - --port={{ int $sidecar.port }}
+    - --health-port={{ $healthPort }}
+    - --startup-wait={{ int $sidecar.startupWaitSeconds }}
+    {{- if $sidecar.serveProof }}
+    - --serve-proof
+    {{- end }}
+  ports:
+    - {name: signet-metrics, containerPort: {{ $healthPort }}}
+  startupProbe:
+    httpGet: {path: /readyz, port: {{ $healthPort }}}
+    periodSeconds: 1
+    failureThreshold: {{ add $sidecar.startupWaitSeconds 60 }}
+  livenessProbe:
+    httpGet: {path: /healthz, port: {{ $healthPort }}}
+    periodSeconds: 20
+    timeoutSeconds: 5
+{{- end }}
+
+{{/* An item of initContainers, before the sidecar. It holds the pod back while nothing is granted. */}}
+{{- define "signet-lib.gate" -}}
+- name: signet-gate
+  {{- include "signet-lib.container" . | nindent 2 }}
+  args:
+    - gate
+    - --published=/var/run/signet
+    - --wait={{ int (include "signet-lib.settings" . | fromJson).sidecar.startupWaitSeconds }}
+{{- end }}
+
+{{- define "signet-lib.image" -}}
+{{- $image := (include "signet-lib.settings" . | fromJson).image }}
+{{- with (.Values.global).imageRegistry | default $image.registry }}{{ trimSuffix "/" . }}/{{ end }}
+{{- $image.repository }}:{{ $image.tag | default (include "signet-lib.version" .) }}{{ with $image.digest }}@{{ . }}{{ end }}
+{{- end }}
+
+{{/* Pod Security "restricted". There is no runAsUser, because OpenShift picks the UID. */}}
+{{- define "signet-lib.container" -}}
+{{- $settings := include "signet-lib.settings" . | fromJson -}}
+image: {{ include "signet-lib.image" . | quote }}
+imagePullPolicy: {{ $settings.image.pullPolicy }}
+terminationMessagePolicy: FallbackToLogsOnError
+securityContext:
+  runAsNonRoot: true
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities: {drop: [ALL]}
+  seccompProfile: {type: RuntimeDefault}
+resources: {{ toJson $settings.sidecar.resources }}
+volumeMounts:
+  - {name: signet-published, mountPath: /var/run/signet, readOnly: true}
+{{- end }}

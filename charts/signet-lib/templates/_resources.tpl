@@ -1,0 +1,89 @@
+{{/* The LicensedProduct, the License, and its Secret and manifests if there are any. */}}
+{{- define "signet-lib.resources" -}}
+{{- $license := .Values.license | default dict }}
+{{- $known := list "json" "sig" "key" "lic" "revocations" "product-manifest" "bundle-manifest" "existingSecret" "required"
+  "name" "tier" "enforcement" "keepLastValid" "operatorClass" "createProduct" "keepOnUninstall" }}
+{{- include "signet-lib.checkKeys" (dict "path" "license" "given" $license "known" $known) }}
+{{- $name := include "signet-lib.name" . }}
+{{- $product := include "signet-lib.product" . | fromJson }}
+{{- $files := include "signet-lib.secretData" . | fromJson }}
+{{- $manifests := include "signet-lib.manifestData" . | fromJson }}
+{{- if and $files $license.existingSecret }}
+{{- fail "license.existingSecret is set, and so are license files. Give one or the other." }}
+{{- end }}
+{{- if and $license.required (not (or $files $license.existingSecret)) }}
+{{- fail "This product needs a license. Give its files, as in --set-file license.json=license.json, or set license.existingSecret. On an upgrade, --reset-then-reuse-values keeps the last ones." }}
+{{- end }}
+{{- if dig "createProduct" true $license }}
+---
+apiVersion: signet.dev/v1
+kind: LicensedProduct
+metadata:
+  name: {{ quote $product.metadata.name }}
+  {{- include "signet-lib.metadata" . | nindent 2 }}
+spec: {{ toJson $product.spec }}
+{{- end }}
+{{- with $files }}
+---
+apiVersion: v1
+kind: Secret
+metadata:
+  name: {{ print $name "-license" | quote }}
+  {{- include "signet-lib.metadata" $ | nindent 2 }}
+data: {{ toJson . }}
+{{- end }}
+{{- with $manifests }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ print $name "-manifests" | quote }}
+  {{- include "signet-lib.metadata" $ | nindent 2 }}
+binaryData: {{ toJson . }}
+{{- end }}
+---
+apiVersion: signet.dev/v1
+kind: License
+metadata:
+  name: {{ quote $name }}
+  {{- include "signet-lib.metadata" . | nindent 2 }}
+spec:
+  product: {{ quote $product.metadata.name }}
+  {{- if or $files $license.existingSecret }}
+  secretName: {{ $license.existingSecret | default (print $name "-license") | quote }}
+  {{- end }}
+  {{- if $manifests }}
+  manifestsConfigMapName: {{ print $name "-manifests" | quote }}
+  {{- end }}
+  {{- with $license.tier }}
+  tier: {{ quote . }}
+  {{- end }}
+  {{- with include "signet-lib.operatorClass" . }}
+  operatorClass: {{ quote . }}
+  {{- end }}
+  enforcement: {{ $license.enforcement | default "Warn" | quote }}
+  keepLastValid: {{ dig "keepLastValid" true $license | toJson }}
+{{- end }}
+
+{{- define "signet-lib.metadata" -}}
+namespace: {{ .Release.Namespace | quote }}
+labels:
+  app.kubernetes.io/instance: {{ .Release.Name | quote }}
+  app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- if dig "keepOnUninstall" true (.Values.license | default dict) }}
+annotations:
+  helm.sh/resource-policy: keep
+{{- end }}
+{{- end }}
+
+{{/* For NOTES.txt. */}}
+{{- define "signet-lib.notes" -}}
+{{- if not (or (.Values.license).existingSecret (include "signet-lib.secretData" . | fromJson)) -}}
+NO LICENSE is set for this release, even if an earlier revision had one. To add it, upgrade with its files, as in
+--set-file license.json=license.json --set-file license.sig=license.sig, or with --set license.existingSecret=NAME.
+
+{{ end -}}
+To see what is granted, and until when:
+
+  kubectl describe license {{ include "signet-lib.name" . }} -n {{ .Release.Namespace }}
+{{- end }}
