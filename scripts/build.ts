@@ -31,3 +31,5 @@ rmSync("dist", { recursive: true, force: true });
 await buildLibraries(shared, REQUIRE);
 await bin("signet", "src/cli/main.ts", "dist/runtime");
 await addSidecarBundle(shared, "dist/runtime");
+// A build of its own, so that no chunk with signing in it is shared with the runtime.
+await bin("signet-issuer", "src/cli/issuer/main.ts", "dist/issuer");

@@ -1,0 +1,76 @@
+// What the issuer's commands share: the vendor's folder, the signing key, and how they speak.
+import { Command, Option } from "commander";
+import { IssuerError } from "../../issuer/issuer-error.js";
+import type { Issuer } from "../../issuer/signer.js";
+import { readOwnProduct, type VendorFolder, vendorFolder } from "../../issuer/vendor-folder.js";
+import { Rejection } from "../../license/reasons.js";
+import { type Instant, SECOND } from "../../license/time.js";
+import { printable } from "../../license/wording.js";
+import { UsageError } from "../program.js";
+import { type Row, rowsText } from "../verdict-text.js";
+import { type PassphraseFlags, passphraseOption, passphraseToOpen } from "./passphrase.js";
+
+export interface FolderFlags {
+  dir: string;
+  keysDir?: string;
+  product?: string;
+}
+
+export interface SigningFlags extends FolderFlags, PassphraseFlags {
+  key?: string;
+}
+
+export function vendorCommand(name: string): Command {
+  return new Command(name)
+    .optionsGroup("The vendor's folder:")
+    .addOption(
+      new Option("--dir <folder>", "holds the keys, the product and the records").default(".").env("SIGNET_DIR"),
+    )
+    .addOption(new Option("--keys-dir <folder>", "the keys, if not in <dir>/keys").env("SIGNET_KEYS_DIR"))
+    .option("--product <file>", "the LicensedProduct, if not <dir>/product.yaml")
+    .optionsGroup("Options:");
+}
+
+export function signingCommand(name: string): Command {
+  return vendorCommand(name)
+    .option("--key <id>", "the key that signs (default: the product's first that is neither retired nor revoked)")
+    .addOption(passphraseOption());
+}
+
+export function folderOf({ dir, keysDir, product }: FolderFlags): VendorFolder {
+  return vendorFolder(dir, { keys: keysDir, product });
+}
+
+export function thisSecond(): Instant {
+  return Math.floor(Date.now() / SECOND) * SECOND;
+}
+
+export async function issuerOf(flags: SigningFlags): Promise<Issuer> {
+  const folder = folderOf(flags);
+  const product = await readOwnProduct(folder);
+  return { folder, product, now: thisSecond(), keyId: flags.key, passphrase: (path) => passphraseToOpen(flags, path) };
+}
+
+/** Makes a refusal end the command with its message, and not with a stack trace. */
+export function refusing<Args extends unknown[]>(action: (...args: Args) => Promise<void>): typeof action {
+  return (...args) =>
+    action(...args).catch((error: unknown) => {
+      throw error instanceof IssuerError || error instanceof Rejection ? new UsageError(error.message) : error;
+    });
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function commaSeparated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, ...value.split(",").flatMap((each) => each.trim() || [])];
+}
+
+export function say(headline: string, rows: readonly Row[], next: string): void {
+  process.stdout.write(`${printable(headline)}\n${rowsText(rows)}Next: ${printable(next)}\n`);
+}
+
+export function warn(warnings: readonly string[]): void {
+  for (const warning of warnings) process.stderr.write(`Warning: ${printable(warning)}\n`);
+}

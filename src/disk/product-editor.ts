@@ -1,0 +1,37 @@
+// Changes a product file in place of rewriting it, so that its comments, its order and its neighbours stay.
+import { type Document, isMap, isSeq, parseAllDocuments, type YAMLMap } from "yaml";
+import { readText } from "../license/input/text.js";
+import { plainYaml } from "../license/input/yaml.js";
+import { ProductError } from "../license/product.js";
+
+export type SpecPath = readonly (string | number)[];
+/** A value to set at a path under `spec`. An index just past a list's end appends. */
+export type SpecChange = readonly [path: SpecPath, value: unknown];
+
+/** kubectl reads YAML 1.1, in which a bare `on` or `2026-01-01` is no string. */
+export const KUBERNETES_YAML = { compat: "yaml-1.1", lineWidth: 0 } as const;
+
+/** The file must already have passed `parseProduct`. JSON stays JSON. */
+export function editProduct(file: Uint8Array, name: string, changes: readonly SpecChange[]): string {
+  const text = readText(file, name);
+  const documents = parseAllDocuments(`${plainYaml(text)}\n`, { ...KUBERNETES_YAML, merge: true });
+  const document = documents.find((each) => productIn(each));
+  const spec = document && productIn(document)?.get("spec");
+  if (!document || !isMap(spec)) throw notEditable(name);
+  try {
+    for (const [path, value] of changes) spec.setIn(path, document.createNode(value));
+  } catch {
+    throw notEditable(name);
+  }
+  if (documents.length === 1 && /^\{\s*"/.test(text)) return `${JSON.stringify(document.toJS(), null, 2)}\n`;
+  return documents.map((each) => each.toString({ lineWidth: 0, flowCollectionPadding: false })).join("");
+}
+
+function productIn({ contents }: Document): YAMLMap | undefined {
+  const items = isMap(contents) ? contents.get("items") : undefined;
+  return (isSeq(items) ? items.items : [contents]).filter(isMap).find((each) => each.get("kind") === "LicensedProduct");
+}
+
+function notEditable(name: string): ProductError {
+  return new ProductError(`${name} takes its spec or its keys from a YAML alias. Write them out, and try again.`);
+}

@@ -1,0 +1,33 @@
+import type { Files } from "../../license/files.js";
+import { type Product, signedNames } from "../../license/product.js";
+import { formatTime } from "../../license/time.js";
+import type { Draft } from "../draft.js";
+import { type Signer, signDocument } from "../signer.js";
+import { refuseUncarried } from "./uncarried.js";
+
+export function writeDetached(draft: Draft, product: Product, signer: Signer): Files {
+  const { features, limits, values, lineage, clusterIds, expiresAt } = draft;
+  refuseUncarried("detached", [
+    [Object.keys(draft.claims).length > 0, "the claims of a token", "Give --value instead"],
+  ]);
+  return signDocument(signer, "license", {
+    schema_version: 3,
+    type: "license",
+    license_id: draft.licenseId,
+    key_id: signer.id,
+    product: signedNames(product)[0],
+    edition: draft.tier,
+    customer: { id: draft.customerId, name: draft.customer },
+    issued_at: formatTime(draft.issuedAt),
+    validity: {
+      not_before: formatTime(draft.notBefore ?? draft.issuedAt),
+      not_after: expiresAt === undefined ? null : formatTime(expiresAt),
+    },
+    entitlements: { features, limits, values },
+    ...(lineage.length > 0 && { renewal_of: lineage.at(-1), lineage }),
+    ...(clusterIds.length > 0 && { cluster_ids: clusterIds }),
+    versions: draft.versions,
+    grace_days: draft.graceDays,
+    production_use: draft.productionUse,
+  });
+}

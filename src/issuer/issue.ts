@@ -1,0 +1,106 @@
+// Signs a draft, proves that a customer's verifier reads the same terms from it, and records it.
+import { randomBytes } from "node:crypto";
+import { join } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { readSmallFile } from "../disk/file-access.js";
+import type { Files } from "../license/files.js";
+import { verifyLicense } from "../license/formats/verify-license.js";
+import type { Product } from "../license/product.js";
+import type { Format } from "../license/product-spec.js";
+import { attempt, isFault } from "../license/reasons.js";
+import type { Terms } from "../license/terms.js";
+import { DAY, formatTime } from "../license/time.js";
+import { quote } from "../license/wording.js";
+import { type Draft, draftOf } from "./draft.js";
+import { writeDetached } from "./formats/detached.js";
+import { writeJwt } from "./formats/jwt.js";
+import { writeSignedJson } from "./formats/signed-json.js";
+import { IssuerError } from "./issuer-error.js";
+import type { Order } from "./order.js";
+import { type LicenseRecord, openRecords, textsOf } from "./records.js";
+import { forLicenses, type Issuer, openSigner, type Signer } from "./signer.js";
+import { createFiles } from "./storage.js";
+import { checkLimitsGiven, checkTierRules, doubtsAbout } from "./tier-rules.js";
+import { fileNameOf } from "./vendor-folder.js";
+
+type Writer = (draft: Draft, product: Product, signer: Signer) => Files | Promise<Files>;
+
+const WRITERS: Partial<Record<Format, Writer>> = {
+  detached: writeDetached,
+  "signed-json": writeSignedJson,
+  jwt: writeJwt,
+};
+
+export interface Issuance {
+  record: LicenseRecord;
+  /** The folder with the customer's files. */
+  out: string;
+  warnings: string[];
+}
+
+export async function issue(issuer: Issuer, order: Order, out?: string): Promise<Issuance> {
+  const draft = draftOf(order, issuer.product, issuer.now);
+  checkTierRules(draft, issuer.product);
+  checkLimitsGiven(draft, issuer.product, Object.keys(order.limits ?? {}));
+  return signAndRecord(issuer, draft, out);
+}
+
+export async function signAndRecord(issuer: Issuer, given: Draft, chosenOut: string | undefined): Promise<Issuance> {
+  const { product, folder, now } = issuer;
+  const { format } = product.spec;
+  const write = WRITERS[format];
+  if (!write) throw new IssuerError(`Signet only verifies ${format} licenses. Issue them where they come from.`);
+  const draft = { ...given, licenseId: given.licenseId ?? (format === "signed-json" ? undefined : newId(now)) };
+  const signer = await openSigner(issuer, forLicenses(product));
+  const files = await write(draft, product, signer);
+  const { licenseId } = await checkReadsBack(files, draft, product);
+
+  const record = { ...draft, licenseId, product: product.name, format, keyId: signer.id, files: textsOf(files) };
+  const out = chosenOut ?? join(folder.licenses, fileNameOf(licenseId));
+  // The record comes first and holds the files, so that a crash can leave no license that the records lack.
+  const { licenses } = openRecords(folder);
+  if (!(await licenses.add(record))) {
+    throw new IssuerError(`The license ${quote(licenseId)} has been issued already. "signet-issuer list" shows it.`);
+  }
+  await createFiles(out, files).catch(async (error: unknown) => {
+    await licenses.withdraw(record);
+    throw error;
+  });
+  await checkReadsBack(await readBack(out, files), draft, product);
+  return { record, out, warnings: doubtsAbout(draft, product, now) };
+}
+
+function newId(now: number): string {
+  return `lic-${formatTime(now).slice(0, 10).replaceAll("-", "")}-${randomBytes(5).toString("hex")}`;
+}
+
+async function readBack(out: string, files: Files): Promise<Files> {
+  const read = [...files.keys()].map(async (name) => [name, await readSmallFile(join(out, name))] as const);
+  return new Map(await Promise.all(read));
+}
+
+async function checkReadsBack(files: Files, draft: Draft, product: Product): Promise<Terms> {
+  const license = await attempt(() => verifyLicense(files, product));
+  if (isFault(license)) throw new IssuerError(`The license would be refused (${license.reason}). ${license.message}`);
+  const found: Terms = { ...license.terms, clusterIds: license.terms.clusterIds ?? [] };
+  for (const [term, meant] of Object.entries(termsMeant(draft, product))) {
+    if (isDeepStrictEqual(found[term as keyof Terms], meant)) continue;
+    throw new IssuerError(
+      `A verifier would read other ${quote(term)} from this license than was asked for. ` +
+        "Check the order against the product's claims and inheritTierLimits.",
+    );
+  }
+  return found;
+}
+
+function termsMeant(draft: Draft, { spec }: Product): Partial<Terms> {
+  const { licenseId, customerId, claims, lineage, graceDays, notBefore, ...terms } = draft;
+  const { expiresAt, issuedAt } = terms;
+  return {
+    ...terms,
+    expiresAt,
+    ...(licenseId !== undefined && { licenseId }),
+    ...(spec.format !== "signed-json" && { notBefore: notBefore ?? issuedAt }),
+    ...(graceDays !== undefined && expiresAt !== undefined && { graceEndsAt: expiresAt + Math.round(graceDays * DAY) }),
+  };
+}

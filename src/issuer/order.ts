@@ -1,0 +1,96 @@
+// What a vendor asks for, in a YAML file or with flags. The product's tiers supply the rest.
+import validRange from "semver/ranges/valid.js";
+import * as z from "zod/mini";
+import { readSmallFile } from "../disk/file-access.js";
+import { describeIssues } from "../license/input/schema.js";
+import { readDocuments } from "../license/input/yaml.js";
+import { MAX_DAYS } from "../license/product-spec.js";
+import { type Instant, parseTime } from "../license/time.js";
+import { IssuerError } from "./issuer-error.js";
+import { PLAIN_NAME, PLAIN_NAME_RULE } from "./vendor-folder.js";
+
+export const DATE_RULE = "a date such as 2027-01-31, or a time such as 2027-01-31T12:00:00Z";
+
+/** A date with no time is the start of that day in UTC. */
+export function parseStart(text: string): Instant | undefined {
+  return wholeSeconds(parseTime(text) ?? parseTime(`${text}T00:00:00Z`));
+}
+
+/** A date with no time is the end of that day in UTC. */
+export function parseEnd(text: string): Instant | undefined {
+  return wholeSeconds(parseTime(text) ?? parseTime(`${text}T23:59:59Z`));
+}
+
+function wholeSeconds(instant: Instant | undefined): Instant | undefined {
+  return instant === undefined || instant < 0 ? undefined : instant - (instant % 1000);
+}
+
+function dateSchema(parse: (text: string) => Instant | undefined): z.ZodMiniType<Instant> {
+  return z.pipe(z.pipe(z.string(`expected ${DATE_RULE}`), z.transform(parse)), z.number(`expected ${DATE_RULE}`));
+}
+
+const text = z.string().check(z.trim(), z.minLength(1), z.maxLength(1024));
+const names = z.array(text);
+const amount = z.union(
+  [z.int().check(z.minimum(0)), z.literal(["unlimited", "omit"]), z.null()],
+  'expected a whole number or "unlimited"',
+);
+
+const orderSchema = z.partial(
+  z.strictObject({
+    version: z.literal(1),
+    id: z.string().check(z.regex(PLAIN_NAME, `expected ${PLAIN_NAME_RULE}`)),
+    customer: text,
+    customerId: text,
+    tier: text,
+    issuedAt: dateSchema(parseStart),
+    starts: dateSchema(parseStart),
+    expires: z.union([z.literal("never"), dateSchema(parseEnd)], `expected "never", ${DATE_RULE}`),
+    days: z.int().check(z.minimum(1), z.maximum(MAX_DAYS)),
+    graceDays: z.int().check(z.minimum(0), z.maximum(MAX_DAYS)),
+    features: names,
+    addFeatures: names,
+    removeFeatures: names,
+    limits: z.record(text, amount),
+    values: z.record(text, z.json()),
+    productionUse: z.boolean(),
+    clusterIds: names,
+    versions: text.check(z.refine((range) => validRange(range) !== null, "expected a range such as >=2.0.0 <3.0.0")),
+    claims: z.record(text, z.json()),
+  }),
+);
+
+export type Order = z.infer<typeof orderSchema>;
+
+export function parseOrder(value: unknown, name: string): Order {
+  const parsed = orderSchema.safeParse(value);
+  if (parsed.success) return parsed.data;
+  throw new IssuerError(`${name} cannot be used (${describeIssues(parsed.error)}). Correct that, and try again.`);
+}
+
+export async function readOrder(path: string): Promise<Order> {
+  return parseOrder(await readOneDocument(path), path);
+}
+
+export async function readOneDocument(path: string): Promise<unknown> {
+  const documents = await readDocuments(await readSmallFile(path), path);
+  if (documents.length === 1) return documents[0];
+  throw new IssuerError(`${path} holds ${documents.length} YAML documents. Give a file with exactly one.`);
+}
+
+/** Flags over a file. Tables merge by name, and a term given either way replaces the file's. */
+export function mergeOrders(file: Order, flags: Order): Order {
+  const given: Order = Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined));
+  const { days, expires } = given.days === undefined && given.expires === undefined ? file : given;
+  return {
+    ...file,
+    ...given,
+    days,
+    expires,
+    addFeatures: [...(file.addFeatures ?? []), ...(given.addFeatures ?? [])],
+    removeFeatures: [...(file.removeFeatures ?? []), ...(given.removeFeatures ?? [])],
+    limits: { ...file.limits, ...given.limits },
+    values: { ...file.values, ...given.values },
+    claims: { ...file.claims, ...given.claims },
+  };
+}

@@ -1,0 +1,112 @@
+// Writes or updates the LicensedProduct and its JWKS. A key is added, retired or revoked, and never removed.
+import { stringify } from "yaml";
+import { ifAbsent, readSmallFile, writeAtomically } from "../disk/file-access.js";
+import { editProduct, KUBERNETES_YAML, type SpecChange } from "../disk/product-editor.js";
+import type { Product } from "../license/product.js";
+import { parseProduct } from "../license/product-file.js";
+import { API_VERSION, type ProductSpec } from "../license/product-spec.js";
+import { formatTime, type Instant } from "../license/time.js";
+import { quote, quoteList } from "../license/wording.js";
+import { IssuerError } from "./issuer-error.js";
+import { readKeys, type StoredKey } from "./key-store.js";
+import { jsonFile, makeFolder, withLock } from "./storage.js";
+import type { VendorFolder } from "./vendor-folder.js";
+
+const OBJECT_NAME = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
+
+type KeyEntry = NonNullable<ProductSpec["keys"]>[number];
+
+export interface ProductUpdate {
+  name?: string | undefined;
+  fields: ProductSpec;
+  retire: readonly string[];
+  signsUntil: Instant;
+  revoke: readonly string[];
+}
+
+export async function updateProduct(folder: VendorFolder, update: ProductUpdate): Promise<Product> {
+  const keys = await readKeys(folder.keys);
+  const path = folder.product;
+  return withLock(path, async () => {
+    const file = (await readSmallFile(path).catch(ifAbsent)) ?? newProductFile(folder, update.name, keys);
+    const current = await parseProduct(file, path);
+    if (update.name !== undefined && update.name !== current.name) {
+      throw new IssuerError(`${path} is the product ${quote(current.name)}. Give each product a --dir of its own.`);
+    }
+    const fields = Object.entries(update.fields).filter(([, value]) => value !== undefined);
+    const changes = [
+      ...fields.map(([field, value]): SpecChange => [[field], value]),
+      ...keyChanges(current, keys, update),
+    ];
+    const text = changes.length === 0 ? file : editProduct(file, path, changes);
+    const product = await parseProduct(text, path);
+    await writeAtomically(path, text);
+    await makeFolder(folder.root);
+    await writeAtomically(folder.jwks, jsonFile(jwksOf(product)));
+    return product;
+  });
+}
+
+function newProductFile(folder: VendorFolder, name: string | undefined, keys: readonly StoredKey[]): Buffer {
+  if (keys.length === 0) throw new IssuerError(`${folder.keys} has no keys. Make one with "signet-issuer keygen".`);
+  if (name === undefined) {
+    throw new IssuerError(`There is no ${folder.product} yet. Give the product's name: "signet-issuer product NAME".`);
+  }
+  if (!OBJECT_NAME.test(name)) {
+    throw new IssuerError(
+      `${quote(name)} is no name for Kubernetes. Use up to 63 lower-case letters, digits and dashes.`,
+    );
+  }
+  const spec = { keys: keys.map(entryOf) };
+  return Buffer.from(
+    stringify({ apiVersion: API_VERSION, kind: "LicensedProduct", metadata: { name }, spec }, KUBERNETES_YAML),
+  );
+}
+
+function keyChanges(product: Product, keys: readonly StoredKey[], update: ProductUpdate): SpecChange[] {
+  const listed = product.spec.keys ?? [];
+  const added = keys.filter((key) => isNew(key, product)).map(entryOf);
+  // A key that is only in the JWKS needs an entry of its own to be marked; the strictest entry wins.
+  const marked = product.keys
+    .slice(listed.length)
+    .filter(({ id }) => id !== undefined && [...update.retire, ...update.revoke].includes(id))
+    .filter(({ id }) => !listed.some((entry) => entry.id === id))
+    .map(({ id, jwk }): KeyEntry => ({ id, publicKey: JSON.stringify(jwk) }));
+  const appended = [...marked, ...added];
+  const entries = [...listed, ...appended];
+  return [
+    ...appended.map((entry, index): SpecChange => [["keys", listed.length + index], entry]),
+    ...update.retire.map((id) => retirement(entries, id, update.signsUntil)),
+    ...update.revoke.map((id): SpecChange => [["keys", indexOf(entries, id), "revoked"], true]),
+  ];
+}
+
+function retirement(entries: readonly KeyEntry[], id: string, until: Instant): SpecChange {
+  const index = indexOf(entries, id);
+  return [["keys", index, "signsUntil"], formatTime(until)];
+}
+
+function indexOf(entries: readonly KeyEntry[], id: string): number {
+  const index = entries.findIndex((entry) => entry.id === id);
+  if (index >= 0) return index;
+  const known = quoteList(entries.flatMap((entry) => entry.id ?? []));
+  throw new IssuerError(`The product has no key ${quote(id)}. Its keys are ${known}.`);
+}
+
+function isNew(key: StoredKey, product: Product): boolean {
+  if (product.keys.some(({ fingerprint, use }) => fingerprint === key.fingerprint && use === key.use)) return false;
+  if (!product.keys.some(({ id }) => id === key.id)) return true;
+  throw new IssuerError(`The product has another key under the id ${quote(key.id)}. Rename the new key's two files.`);
+}
+
+function entryOf({ id, use, pem }: StoredKey): KeyEntry {
+  return { id, use, publicKey: pem };
+}
+
+/** Every key of a JWKS signs licenses, so manifest keys stay out. Retired keys stay in: their licenses still count. */
+function jwksOf({ keys }: Product): object {
+  const published = keys
+    .filter(({ use, revoked }) => use === "license" && !revoked)
+    .map(({ id, jwk, fingerprint }) => [`${id}/${fingerprint}`, { kid: id, use: "sig", ...jwk }] as const);
+  return { keys: [...new Map(published).values()] };
+}
