@@ -7,7 +7,8 @@ export async function readDocuments(bytes: Uint8Array, name: string): Promise<un
   const text = readText(bytes, name);
   if (/^\{\s*"/.test(text) && !/^---/m.test(text)) return [parseJsonObject(text, name).value];
   // Loaded on demand, which spares a sidecar that reads only snapshots its memory and start-up time.
-  const { LineCounter, parseAllDocuments } = await import("yaml");
+  // The package is CommonJS, and its chunk in a bundle has only a default export.
+  const { LineCounter, parseAllDocuments } = (await import("yaml")).default;
   const lineCounter = new LineCounter();
   return parseAllDocuments(plainYaml(text), { lineCounter, prettyErrors: false, merge: true })
     .map((document): unknown => {
