@@ -2,6 +2,7 @@ import { runProgram } from "./program.js";
 
 void runProgram("signet", "Checks signed software licenses, offline.", {
   verify: () => import("./verify.js"),
+  check: () => import("./check.js"),
   sidecar: () => import("./sidecar.js"),
   gate: () => import("./gate.js"),
   crds: () => import("./crds.js"),

@@ -13,10 +13,9 @@ import {
 } from "./findings.js";
 import { ImageRules } from "./images.js";
 import { countedLimits } from "./limits.js";
-import type { Claims, Subject, Workload } from "./workload.js";
+import type { Claims, Subject } from "./workload.js";
 
-export interface Judged {
-  workload: Workload;
+export interface Judged extends Subject {
   /** The limits of the product that its replicas use up. */
   countsToward: string[];
   findings: Remark[];
@@ -37,7 +36,12 @@ export function judge(subjects: readonly Subject[], product: Product | undefined
       ...(product && uncounted.length > 0 ? [limitNotCounted(uncounted, [...counted.keys()])] : []),
       ...(workload.replicas === undefined && countsToward.length > 0 ? [replicasUnknown()] : []),
     ];
-    return { workload, countsToward, findings: remarks.filter((each) => !isNote(each)), notes: remarks.filter(isNote) };
+    return {
+      ...subject,
+      countsToward,
+      findings: remarks.filter((each) => !isNote(each)),
+      notes: remarks.filter(isNote),
+    };
   });
 }
 

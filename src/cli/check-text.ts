@@ -1,0 +1,59 @@
+import { isExceeded } from "../coherence/limits.js";
+import type { Report } from "../coherence/report.js";
+import { LICENSE_LABEL } from "../coherence/workload.js";
+import { plural, printable, quote } from "../license/wording.js";
+
+/** A finding starts with file:line, which editors and CI systems turn into a link. */
+export function reportText(report: Report): string {
+  const { verdict, findings, notes } = report;
+  const paragraphs = [
+    [
+      `${verdict.mode} (${verdict.reason}): ${verdict.message}`,
+      ...verdict.warnings.map(({ code, message }) => `Warning (${code}): ${message}`),
+    ],
+    findings.map(({ file, line, code, message }) => `${file}:${line}: ${code}: ${message}`),
+    limitLines(report),
+    notes.map(({ file, line, code, message }) => `${file}:${line}: note: ${code}: ${message}`),
+    [scopeOf(report), outcomeOf(report)],
+  ];
+  return paragraphs
+    .filter((lines) => lines.length > 0)
+    .map((lines) => lines.map((line) => `${printable(line)}\n`).join(""))
+    .join("\n");
+}
+
+function limitLines({ limits, workloads }: Report): string[] {
+  return limits.flatMap((status) => {
+    const { name, limit, used, counts } = status;
+    if (counts === undefined) return [];
+    const start = `The limit ${quote(name)} is ${limit ?? "unlimited"}`;
+    if (used === undefined)
+      return [`${start}. It counts the cluster's ${counts === "CPU" ? "cores" : "nodes"}, and was not checked.`];
+    const use = `${start}, and the workloads ask for ${plural(used, "replica")}.`;
+    if (!isExceeded(status)) return [use];
+    const shares = workloads
+      .filter(({ countsToward, replicas }) => replicas && countsToward.includes(name))
+      .map(
+        ({ file, line, kind, name: workload, replicas = 0 }) =>
+          `${file}:${line}: ${kind} ${quote(workload)} asks for ${replicas}.`,
+      );
+    return [`LimitExceeded: ${use} Scale down, or get a license with a higher limit.`, ...shares];
+  });
+}
+
+function scopeOf({ workloads, manifestVersion }: Report): string {
+  if (workloads.length === 0) return `No active workload has the label ${LICENSE_LABEL}, so none was checked.`;
+  const checked = `Checked ${plural(workloads.length, "workload")}`;
+  return manifestVersion === undefined
+    ? `${checked}. With no product manifest, images were not checked.`
+    : `${checked}, with the product manifest of version ${quote(manifestVersion)}.`;
+}
+
+function outcomeOf({ ok, verdict, findings, coherent, withinLimits }: Report): string {
+  const causes = [
+    verdict.mode === "Denied" && "nothing is granted",
+    findings.length > 0 ? plural(findings.length, "finding") : coherent.status === "False" && coherent.reason,
+    withinLimits.status === "False" && "a limit is exceeded",
+  ];
+  return ok ? "No findings." : `Failed: ${causes.filter(Boolean).join("; ")}.`;
+}
