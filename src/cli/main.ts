@@ -6,4 +6,9 @@ void runProgram("signet", "Checks signed software licenses, offline.", {
   sidecar: () => import("./sidecar.js"),
   gate: () => import("./gate.js"),
   crds: () => import("./crds.js"),
+  inspect: () => import("./inspect.js"),
+  bundle: () => import("./bundle.js"),
+  secret: () => import("./secret.js"),
+  status: () => import("./status.js"),
+  sync: () => import("./sync.js"),
 });

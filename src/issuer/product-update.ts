@@ -5,10 +5,11 @@ import { editProduct, KUBERNETES_YAML, type SpecChange } from "../disk/product-e
 import type { Product } from "../license/product.js";
 import { parseProduct } from "../license/product-file.js";
 import { API_VERSION, type ProductSpec } from "../license/product-spec.js";
-import { formatTime, type Instant } from "../license/time.js";
+import { formatTime, type Instant, parseTime } from "../license/time.js";
 import { quote, quoteList } from "../license/wording.js";
 import { IssuerError } from "./issuer-error.js";
 import { readKeys, type StoredKey } from "./key-store.js";
+import { openRecords } from "./records.js";
 import { jsonFile, makeFolder, withLock } from "./storage.js";
 import type { VendorFolder } from "./vendor-folder.js";
 
@@ -20,12 +21,15 @@ export interface ProductUpdate {
   name?: string | undefined;
   fields: ProductSpec;
   retire: readonly string[];
-  signsUntil: Instant;
+  /** Absent: now, unless the key has retired already. */
+  signsUntil?: Instant | undefined;
+  now: Instant;
   revoke: readonly string[];
 }
 
 export async function updateProduct(folder: VendorFolder, update: ProductUpdate): Promise<Product> {
   const keys = await readKeys(folder.keys);
+  await checkNothingStranded(folder, update);
   const path = folder.product;
   return withLock(path, async () => {
     const file = (await readSmallFile(path).catch(ifAbsent)) ?? newProductFile(folder, update.name, keys);
@@ -45,6 +49,18 @@ export async function updateProduct(folder: VendorFolder, update: ProductUpdate)
     await writeAtomically(folder.jwks, jsonFile(jwksOf(product)));
     return product;
   });
+}
+
+/** A retirement in the past would refuse what the key has signed since. */
+async function checkNothingStranded(folder: VendorFolder, { retire, signsUntil }: ProductUpdate): Promise<void> {
+  if (signsUntil === undefined) return;
+  const licenses = await openRecords(folder).licenses.all();
+  const stranded = licenses.filter(({ keyId, issuedAt }) => retire.includes(keyId) && issuedAt > signsUntil);
+  if (stranded.length === 0) return;
+  throw new IssuerError(
+    `The key signed ${quoteList(stranded.map(({ licenseId }) => licenseId))} after ${formatTime(signsUntil)}, which ` +
+      "would stop working. Give a later --signs-until, or --revoke-key if the key has leaked.",
+  );
 }
 
 function newProductFile(folder: VendorFolder, name: string | undefined, keys: readonly StoredKey[]): Buffer {
@@ -76,13 +92,14 @@ function keyChanges(product: Product, keys: readonly StoredKey[], update: Produc
   const entries = [...listed, ...appended];
   return [
     ...appended.map((entry, index): SpecChange => [["keys", listed.length + index], entry]),
-    ...update.retire.map((id) => retirement(entries, id, update.signsUntil)),
+    ...update.retire.map((id) => retirement(entries, id, update)),
     ...update.revoke.map((id): SpecChange => [["keys", indexOf(entries, id), "revoked"], true]),
   ];
 }
 
-function retirement(entries: readonly KeyEntry[], id: string, until: Instant): SpecChange {
+function retirement(entries: readonly KeyEntry[], id: string, { signsUntil, now }: ProductUpdate): SpecChange {
   const index = indexOf(entries, id);
+  const until = signsUntil ?? Math.min(now, parseTime(entries[index]?.signsUntil ?? "") ?? now);
   return [["keys", index, "signsUntil"], formatTime(until)];
 }
 

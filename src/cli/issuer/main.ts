@@ -4,4 +4,10 @@ void runProgram("signet-issuer", "The vendor's side of Signet: makes keys, and s
   keygen: () => import("./keygen.js"),
   product: () => import("./product.js"),
   issue: () => import("./issue.js"),
+  renew: () => import("./renew.js"),
+  revoke: () => import("./revoke.js"),
+  migrate: () => import("./migrate.js"),
+  list: () => import("./list.js"),
+  manifest: () => import("./manifest.js"),
+  package: () => import("./package.js"),
 });

@@ -46,7 +46,7 @@ async function writeProduct(name: string | undefined, flags: Flags): Promise<voi
   const { dir, keysDir, product: path, retireKey: retire = [], revokeKey: revoke = [], signsUntil, ...fields } = flags;
   if (signsUntil !== undefined && retire.length === 0) throw new UsageError("--signs-until needs --retire-key ID.");
   const [folder, now] = [folderOf(flags), thisSecond()];
-  const product = await updateProduct(folder, { name, fields, retire, revoke, signsUntil: signsUntil ?? now });
+  const product = await updateProduct(folder, { name, fields, retire, revoke, signsUntil, now });
   const purpose = forLicenses(product);
   const [signing] = keysFitFor(purpose, product, now);
   const afterRevocation = 'renew what the revoked key signed, re-sign the list with "signet-issuer revoke", and ship ';

@@ -1,0 +1,66 @@
+import { Argument, type Command } from "commander";
+import { type Entry, inView, readLedger, VIEWS, type View } from "../../issuer/ledger.js";
+import { withTimesAsText } from "../../issuer/records.js";
+import { readOwnProduct } from "../../issuer/vendor-folder.js";
+import { MAX_DAYS } from "../../license/product-spec.js";
+import { formatTime, type Instant } from "../../license/time.js";
+import { printable, shorten } from "../../license/wording.js";
+import { atOption, type Output, outputOption, wholeNumber } from "../options.js";
+import { jsonText } from "../verdict-text.js";
+import { type FolderFlags, folderOf, refusing, vendorCommand } from "./vendor-command.js";
+
+interface Flags extends FolderFlags {
+  within?: number;
+  customer?: string;
+  signedBy?: string;
+  at?: Instant;
+  output: Output;
+}
+
+const HEADINGS = ["ID", "STATUS", "TIER", "STARTS", "EXPIRES", "KEY", "CUSTOMER"];
+
+export function command(): Command {
+  return vendorCommand("list")
+    .description("show the licenses in the records, the next to expire first")
+    .addArgument(new Argument("[view]", "which of them").choices(VIEWS).default("all"))
+    .option("--within <days>", "how soon is soon (default: the product's first reminder)", wholeNumber(0, MAX_DAYS))
+    .option("--customer <text>", "only customers with this in their name or id")
+    .option("--signed-by <key>", "only those that this key signed")
+    .addOption(atOption())
+    .addOption(outputOption())
+    .action(refusing(list));
+}
+
+async function list(view: View, flags: Flags): Promise<void> {
+  const [folder, now, sought] = [folderOf(flags), flags.at ?? Date.now(), flags.customer?.toLowerCase() ?? ""];
+  const { reminderDays } = (await readOwnProduct(folder)).spec;
+  const entries = (await readLedger(folder, now, flags.within ?? Math.max(0, ...reminderDays)))
+    .filter((entry) => inView(entry, view, now) && entry.keyId === (flags.signedBy ?? entry.keyId))
+    .filter(({ customer, customerId = "" }) =>
+      [customer, customerId].some((each) => each.toLowerCase().includes(sought)),
+    )
+    .sort((a, b) => (a.expiresAt ?? Number.MAX_VALUE) - (b.expiresAt ?? Number.MAX_VALUE));
+  const json = (): string => jsonText(entries.map(({ files, ...entry }) => withTimesAsText(entry)));
+  process.stdout.write(flags.output === "json" ? json() : tableText(entries));
+}
+
+function tableText(entries: readonly Entry[]): string {
+  if (entries.length === 0) return "No license matches.\n";
+  const rows = [HEADINGS, ...entries.map((entry) => cellsOf(entry).map(printable))];
+  const widths = HEADINGS.map((_, column) => rows.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0));
+  return rows
+    .map(
+      (row) =>
+        `${row
+          .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+          .join("  ")
+          .trimEnd()}\n`,
+    )
+    .join("");
+}
+
+function cellsOf({ licenseId, status, tier, issuedAt, notBefore, expiresAt, keyId, customer }: Entry): string[] {
+  const day = (instant: Instant): string => formatTime(instant).slice(0, "2027-01-31".length);
+  const expires = expiresAt === undefined ? "never" : day(expiresAt);
+  return [licenseId, status, tier, day(notBefore ?? issuedAt), expires, keyId, shorten(customer, 60)];
+}

@@ -1,0 +1,92 @@
+// Signs the next revocation list. It always names everything that was ever revoked.
+import { join } from "node:path";
+import { readLicensePath } from "../disk/license-files.js";
+import { signedNames } from "../license/product.js";
+import { verifyRevocations } from "../license/revocations.js";
+import { formatTime } from "../license/time.js";
+import { quote, quoteList } from "../license/wording.js";
+import { IssuerError } from "./issuer-error.js";
+import { type Entry, readLedger } from "./ledger.js";
+import { openRecords, type RevocationRecord, textsOf } from "./records.js";
+import { FOR_REVOCATIONS, type Issuer, openSigner, type Signer, signDocument } from "./signer.js";
+import { replaceFiles, withLock } from "./storage.js";
+
+export interface RevocationOrder {
+  ids: readonly string[];
+  reason?: string | undefined;
+  /** Also the licenses that these renew, and their renewals. */
+  lineage?: boolean | undefined;
+  /** Ids that the records lack are meant. */
+  unrecorded?: boolean | undefined;
+  out?: string | undefined;
+}
+
+export interface SignedList {
+  sequence: number;
+  keyId: string;
+  added: string[];
+  total: number;
+  out: string;
+  warnings: string[];
+}
+
+export async function revoke(issuer: Issuer, order: RevocationOrder): Promise<SignedList> {
+  const { folder, now } = issuer;
+  const ledger = await readLedger(folder, now);
+  const unknown = order.ids.filter((id) => !ledger.some(({ licenseId }) => licenseId === id));
+  if (unknown.length > 0 && !order.unrecorded) {
+    throw new IssuerError(`The records lack ${quoteList(unknown)}. If that was issued elsewhere, add --unrecorded.`);
+  }
+  const relatives = relativesOf(order.ids, ledger);
+  const ids = [...new Set([...order.ids, ...(order.lineage ? relatives : [])])];
+  const signer = await openSigner(issuer, FOR_REVOCATIONS);
+  const wanted = ids.map((licenseId) => ({ licenseId, revokedAt: now, reason: order.reason }));
+  const out = order.out ?? folder.revocations;
+  const list = await withLock(join(folder.records, "lists"), () => signNext(issuer, signer, wanted, out));
+  const left = ledger.filter(({ licenseId, revokedAt, expiresAt = Infinity }) => {
+    return relatives.includes(licenseId) && !ids.includes(licenseId) && revokedAt === undefined && expiresAt >= now;
+  });
+  const warnings = left.map(({ licenseId }) => `${quote(licenseId)}, of the same lineage, still works. Add --lineage.`);
+  return { ...list, keyId: signer.id, out, warnings };
+}
+
+async function signNext(
+  { folder, product, now }: Issuer,
+  signer: Signer,
+  wanted: readonly RevocationRecord[],
+  out: string,
+): Promise<Pick<SignedList, "sequence" | "added" | "total">> {
+  const { revocations, lists } = openRecords(folder);
+  const [earlier, last] = [await revocations.all(), await lists.last()];
+  const added = wanted.filter(({ licenseId }) => !earlier.some((each) => each.licenseId === licenseId));
+  const revoked = [...earlier.toSorted((a, b) => a.revokedAt - b.revokedAt), ...added];
+  const sequence = (last?.sequence ?? 0) + 1;
+  // Under another key, a list replaces an earlier one only if it is no older.
+  const issuedAt = Math.max(now, last?.issuedAt ?? 0);
+  const files = signDocument(signer, "revocations", {
+    type: "revocation-list",
+    key_id: signer.id,
+    product: signedNames(product)[0],
+    sequence,
+    issued_at: formatTime(issuedAt),
+    revoked: revoked.map((each) => ({
+      license_id: each.licenseId,
+      revoked_at: formatTime(each.revokedAt),
+      reason: each.reason,
+    })),
+  });
+  await verifyRevocations(files, product);
+  for (const record of added) await revocations.add(record);
+  if (!(await lists.add({ sequence, issuedAt, keyId: signer.id, files: textsOf(files) }))) {
+    throw new IssuerError(`The records have another list ${sequence}. Run "signet-issuer revoke" again.`);
+  }
+  await replaceFiles(out, files);
+  await verifyRevocations(await readLicensePath(out), product);
+  return { sequence, added: added.map(({ licenseId }) => licenseId), total: revoked.length };
+}
+
+function relativesOf(ids: readonly string[], ledger: readonly Entry[]): string[] {
+  const chains = ledger.map(({ lineage, licenseId }) => [...lineage, licenseId]);
+  const roots = chains.filter((chain) => chain.some((id) => ids.includes(id))).map(([root]) => root);
+  return chains.filter(([root]) => roots.includes(root)).flat();
+}

@@ -1,0 +1,2 @@
+/** Why a sync changed nothing. */
+export class SyncError extends Error {}
