@@ -11,4 +11,5 @@ void runProgram("signet", "Checks signed software licenses, offline.", {
   secret: () => import("./secret.js"),
   status: () => import("./status.js"),
   sync: () => import("./sync.js"),
+  operator: () => import("./operator.js"),
 });

@@ -1,0 +1,89 @@
+import { parseTime, SECOND } from "../license/time.js";
+import type { Metric, Sample } from "../metrics/exposition.js";
+import type { LicenseStatus } from "./license-resource.js";
+
+/** What a leader has to report. A standby has none of it. */
+export interface Leading {
+  statuses(): Iterable<[key: string, status: LicenseStatus]>;
+  queueDepth(): number;
+}
+
+export interface Activity {
+  reconciles: { success: number; error: number };
+  leading?: Leading | undefined;
+}
+
+type LicenseGauge = [name: string, help: string, samples: (status: LicenseStatus) => Sample[]];
+
+const LICENSE_GAUGES: readonly LicenseGauge[] = [
+  [
+    "info",
+    "Always 1. Its labels give the verdict.",
+    ({ product = "", state = "", mode = "", reason = "", tier = "" }) => [[{ product, state, mode, reason, tier }, 1]],
+  ],
+  ["expiry_timestamp_seconds", "When the license expires.", ({ expiresAt }) => timestamp(expiresAt)],
+  ["grace_end_timestamp_seconds", "When its grace period ends.", ({ graceEndsAt }) => timestamp(graceEndsAt)],
+  [
+    "fallback_end_timestamp_seconds",
+    "When a time-boxed fallback ends.",
+    ({ fallbackEndsAt }) => timestamp(fallbackEndsAt),
+  ],
+  [
+    "condition",
+    "1 if the condition is True, 0 if it is False.",
+    ({ conditions = [] }) =>
+      conditions
+        .filter(({ status }) => status !== "Unknown")
+        .map(({ type, status }) => [{ type }, status === "True" ? 1 : 0]),
+  ],
+  [
+    "warning",
+    "1 for each warning that the verdict has.",
+    ({ warnings = [] }) => warnings.map(({ code }) => [{ code }, 1]),
+  ],
+  [
+    "limit",
+    "What is granted.",
+    ({ limits = [] }) => limits.map(({ name, limit }) => [{ limit: name }, limit ?? Infinity]),
+  ],
+  [
+    "limit_used",
+    "What is in use, for the limits that the operator counts.",
+    ({ limits = [] }) =>
+      limits.flatMap(({ name, used }): Sample[] => (used === undefined ? [] : [[{ limit: name }, used]])),
+  ],
+];
+
+export function operatorMetrics({ reconciles, leading }: Activity): Metric[] {
+  const gauge = (name: string, help: string, samples: Iterable<Sample>): Metric => ({
+    name,
+    type: "gauge",
+    help,
+    samples,
+  });
+  return [
+    {
+      name: "signet_operator_reconciles_total",
+      type: "counter",
+      help: "Reconciles, by their result.",
+      samples: Object.entries(reconciles).map(([result, count]) => [{ result }, count]),
+    },
+    gauge("signet_operator_queue_depth", "Licenses that wait for a worker.", [[{}, leading?.queueDepth() ?? 0]]),
+    gauge("signet_operator_leader", "1 while this replica is the one at work.", [[{}, leading ? 1 : 0]]),
+    ...LICENSE_GAUGES.map(([name, help, samples]) =>
+      gauge(`signet_license_${name}`, help, ofEachLicense(leading, samples)),
+    ),
+  ];
+}
+
+function* ofEachLicense(leading: Leading | undefined, samplesOf: LicenseGauge[2]): Generator<Sample> {
+  for (const [key, status] of leading?.statuses() ?? []) {
+    const [namespace = "", license = ""] = key.split("/");
+    for (const [labels, value] of samplesOf(status)) yield [{ namespace, license, ...labels }, value];
+  }
+}
+
+function timestamp(time: string | undefined): Sample[] {
+  const instant = time === undefined ? undefined : parseTime(time);
+  return instant === undefined ? [] : [[{}, instant / SECOND]];
+}

@@ -1,0 +1,116 @@
+// The Secret `<license>-signet`, which carries the snapshot to the sidecars.
+import type { Judgement } from "../coherence/assessment.js";
+import { ApiError, type KubeClient } from "../kube/client.js";
+import type { NamedObjects } from "../kube/named-objects.js";
+import { type ObjectRef, objectKey, secrets } from "../kube/resource.js";
+import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot, SnapshotError } from "../license/snapshot.js";
+import { quote } from "../license/wording.js";
+import { licenses } from "./license-resource.js";
+import type { StoredSecret } from "./stored-files.js";
+import type { WatchedLicense } from "./watched-license.js";
+
+/** Its value is the License's name. A restore from backup changes every uid, but not this. */
+const PUBLISHED_FOR = "signet.dev/published-for";
+/** Answers that a retry alone will not change: forbidden or over quota, too large, invalid or immutable. */
+const LASTING_REFUSALS = [403, 413, 422];
+
+export interface Publication {
+  changed: boolean;
+  /** Why the Secret does not hold the snapshot. */
+  obstacle?: Omit<Judgement, "status">;
+}
+
+export function publishedName(licenseName: string): string {
+  return `${licenseName}-signet`;
+}
+
+export class Publisher {
+  readonly #client: KubeClient;
+  readonly #secrets: NamedObjects<StoredSecret>;
+
+  constructor(client: KubeClient, cache: NamedObjects<StoredSecret>) {
+    this.#client = client;
+    this.#secrets = cache;
+  }
+
+  /** What was last published. It is a claim like any other: every license in it is verified again. */
+  async lastSnapshot(license: WatchedLicense): Promise<Snapshot | undefined> {
+    const stored = (await this.#secrets.read(refOf(license)))?.value;
+    const bytes = stored && isOurs(stored, license) ? stored.files.get(SNAPSHOT_FILE) : undefined;
+    try {
+      return bytes && decodeSnapshot(new TextDecoder().decode(bytes));
+    } catch (error) {
+      if (error instanceof SnapshotError) return undefined;
+      throw error;
+    }
+  }
+
+  async publish(license: WatchedLicense, snapshotText: string): Promise<Publication> {
+    const ref = refOf(license);
+    const stored = await this.#secrets.read(ref);
+    if (stored && !isOurs(stored.value, license)) return { changed: false, obstacle: conflict(ref) };
+    const content = Buffer.from(snapshotText);
+    if (stored && isCurrent(stored.value, license, content)) return { changed: false };
+    const secret = {
+      metadata: { ...metadataFor(license, stored?.value), ...ref, resourceVersion: stored?.resourceVersion },
+      data: { [SNAPSHOT_FILE]: content.toString("base64") },
+    };
+    try {
+      this.#secrets.wrote(await (stored ? this.#client.update(secrets, secret) : this.#client.create(secrets, secret)));
+      return { changed: true };
+    } catch (error) {
+      this.#secrets.invalidate(objectKey(ref));
+      if (!(error instanceof ApiError && LASTING_REFUSALS.includes(error.status))) throw error;
+      return { changed: false, obstacle: refused(ref, error) };
+    }
+  }
+}
+
+function refOf({ namespace, name }: WatchedLicense): ObjectRef {
+  return { namespace, name: publishedName(name) };
+}
+
+function isLabelled({ metadata }: StoredSecret, { name }: WatchedLicense): boolean {
+  return metadata.labels?.[PUBLISHED_FOR] === name;
+}
+
+function isOwned({ metadata }: StoredSecret, license: WatchedLicense): boolean {
+  return metadata.ownerReferences?.some(({ uid }) => uid === license.uid) ?? false;
+}
+
+function isOurs(stored: StoredSecret, license: WatchedLicense): boolean {
+  return isLabelled(stored, license) || isOwned(stored, license);
+}
+
+function isCurrent(stored: StoredSecret, license: WatchedLicense, content: Buffer): boolean {
+  const published = stored.files.get(SNAPSHOT_FILE);
+  return (
+    isLabelled(stored, license) && isOwned(stored, license) && published !== undefined && content.equals(published)
+  );
+}
+
+/** Labels, annotations and finalizers that others added stay. */
+function metadataFor({ name, uid }: WatchedLicense, stored: StoredSecret | undefined): object {
+  return {
+    ...stored?.metadata,
+    labels: { ...stored?.metadata.labels, [PUBLISHED_FOR]: name, "app.kubernetes.io/managed-by": "signet" },
+    ownerReferences: [{ apiVersion: licenses.apiVersion, kind: licenses.kind, name, uid, controller: true }],
+  };
+}
+
+function conflict({ name }: ObjectRef): Publication["obstacle"] {
+  return {
+    reason: "SecretConflict",
+    message: `The Secret ${quote(name)} is not Signet's, so nothing is published. Delete it, or rename the License.`,
+  };
+}
+
+/** The server's own words may change from one try to the next, which would change the status each time. */
+function refused({ name }: ObjectRef, { status }: ApiError): Publication["obstacle"] {
+  return {
+    reason: "PublishFailed",
+    message:
+      `The API server refuses to store the Secret ${quote(name)} (HTTP ${status}). Check the operator's RBAC and the ` +
+      "namespace's quota and policies, and that the Secret is not immutable and would stay under 1 MiB.",
+  };
+}

@@ -1,0 +1,33 @@
+// What the operator keeps of a Secret or a ConfigMap that a License names.
+import * as z from "zod/mini";
+import { among, decodeFiles, type Files, MANIFEST_FILES, pickFiles } from "../license/files.js";
+
+const strings = z.optional(z.record(z.string(), z.string()));
+const LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration";
+
+const metadataSchema = z.object({
+  labels: strings,
+  annotations: strings,
+  finalizers: z.optional(z.array(z.string())),
+  ownerReferences: z.optional(z.array(z.object({ uid: z.string() }))),
+});
+const secretSchema = z.object({ metadata: metadataSchema, data: strings });
+const configMapSchema = z.object({ data: strings, binaryData: strings });
+
+export interface StoredSecret {
+  metadata: z.infer<typeof metadataSchema>;
+  files: Files;
+}
+
+export function storedSecret(object: unknown): StoredSecret {
+  const { metadata, data = {} } = secretSchema.parse(object);
+  // It holds all the data a second time.
+  delete metadata.annotations?.[LAST_APPLIED];
+  return { metadata, files: decodeFiles(data) };
+}
+
+export function storedManifests(object: unknown): Files | undefined {
+  const { data = {}, binaryData = {} } = configMapSchema.parse(object);
+  const texts = Object.entries(data).map(([name, text]) => [name, new TextEncoder().encode(text)] as const);
+  return pickFiles(new Map([...texts, ...decodeFiles(binaryData)]), among(MANIFEST_FILES));
+}

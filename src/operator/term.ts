@@ -1,0 +1,129 @@
+// The work of the leading operator. Everything starts afresh with each term, so nothing stale survives a lost Lease.
+import type { Logger } from "pino";
+import { pause } from "../kube/backoff.js";
+import type { KubeClient } from "../kube/client.js";
+import { EventRecorder } from "../kube/events.js";
+import { objectKey } from "../kube/resource.js";
+import { WorkQueue } from "../kube/work-queue.js";
+import { verified } from "../license/examine.js";
+import type { Product } from "../license/product.js";
+import { type Instant, SECOND } from "../license/time.js";
+import { Memory } from "../memory/memory.js";
+import { Deployed } from "./deployed.js";
+import type { Activity } from "./metrics.js";
+import { Nudger } from "./nudge.js";
+import { persist } from "./persist.js";
+import { Publisher } from "./publish.js";
+import { Reconciler } from "./reconcile.js";
+import { configMapStore } from "./remembered.js";
+import { Watched } from "./watched.js";
+
+/** Enough to keep an API server busy, and few enough to stay within its fair share for one client. */
+const WORKERS = 16;
+const CLOCK_CHECK_MS = 10 * SECOND;
+
+export interface TermOptions {
+  client: KubeClient;
+  log: Logger;
+  now(): Instant;
+  /** The operator's own namespace, its name there, and which replica this is. */
+  namespace: string;
+  name: string;
+  identity: string;
+  /** The namespaces to watch; undefined for all. */
+  namespaces: readonly string[] | undefined;
+  operatorClass: string | undefined;
+  clusterId: string | undefined;
+  pinned: ReadonlyMap<string, Product>;
+  nudgePods: boolean;
+  activity: Activity;
+}
+
+export async function serveTerm(options: TermOptions, signal: AbortSignal, stillLeader: () => boolean): Promise<void> {
+  const { client, log, activity } = options;
+  const store = configMapStore(client, options.namespace, options.name);
+  const warn = (record: string): void => log.warn({ record }, "a remembered record is unreadable, and is ignored");
+  const memory = await persist("read the remembered state", () => Memory.open(store, warn), log, signal);
+  if (!memory) return;
+
+  const queue = new WorkQueue({
+    workers: WORKERS,
+    signal,
+    now: options.now,
+    async process(key) {
+      await reconciler.reconcile(key);
+      activity.reconciles.success += 1;
+    },
+    onError(license, error) {
+      activity.reconciles.error += 1;
+      log.warn({ license, error: String(error) }, "could not reconcile, and will try again");
+    },
+  });
+  const source = { ...options, signal, onChange: (key: string) => queue.add(key) };
+  const watched = new Watched(source);
+  const deployed = new Deployed(source);
+  const wakeAll = (): void => {
+    for (const license of watched.licenses.values()) queue.add(objectKey(license));
+  };
+  const reconciler: Reconciler = new Reconciler({
+    ...options,
+    watched,
+    deployed,
+    memory,
+    queue,
+    publisher: new Publisher(client, watched.secrets),
+    events: new EventRecorder({ client, log, controller: "signet.dev/operator", instance: options.identity }),
+    nudger: options.nudgePods ? new Nudger(client, log, signal) : undefined,
+    onRevocations: wakeAll,
+    assertLeading() {
+      if (!stillLeader()) throw new Error("This replica no longer holds the Lease.");
+    },
+  });
+
+  activity.leading = { statuses: () => reconciler.statuses(), queueDepth: () => queue.depth };
+  try {
+    await Promise.all([watched.synced, deployed.synced]);
+    if (signal.aborted) return;
+    await registerSharedLicenses(watched, reconciler, signal);
+    log.info({ licenses: watched.licenses.size }, "watching");
+    queue.start();
+    await Promise.all([watchTheClock(memory, wakeAll, options, signal), queue.done]);
+  } finally {
+    activity.leading = undefined;
+  }
+}
+
+/** Replicas add up across the Licenses that hold one license, so all must be known before the first is counted. */
+async function registerSharedLicenses(watched: Watched, reconciler: Reconciler, signal: AbortSignal): Promise<void> {
+  const countsReplicas = (product: Product | undefined): boolean =>
+    Object.values(product?.spec.limits ?? {}).some(({ counts }) => counts === "Replicas");
+  const waiting = [...watched.licenses.values()].filter((license) =>
+    countsReplicas(verified(watched.productOf(license))),
+  );
+  const work = async (): Promise<void> => {
+    for (let license = waiting.pop(); license && !signal.aborted; license = waiting.pop()) {
+      // Its reconcile will meet the same failure, and report it.
+      await reconciler.register(license).catch(() => undefined);
+    }
+  };
+  await Promise.all(Array.from({ length: WORKERS }, work));
+}
+
+/** Stores the daily checkpoint, and has every License judged again when the clock is turned back. */
+async function watchTheClock(
+  memory: Memory,
+  wakeAll: () => void,
+  { log, now }: TermOptions,
+  signal: AbortSignal,
+): Promise<void> {
+  let ahead = memory.timeAheadOf(now());
+  while (!signal.aborted) {
+    await memory
+      .checkpoint(now())
+      .catch((error: unknown) => log.warn({ error: String(error) }, "could not store the time"));
+    await pause(CLOCK_CHECK_MS, signal);
+    const before = ahead;
+    ahead = memory.timeAheadOf(now());
+    if (ahead !== before) wakeAll();
+  }
+}
