@@ -25,14 +25,14 @@ export function manifestsForKept(examined: Examined): Manifests | undefined {
   return bundleIsOfReplacement(examined) ? { ...current, bundle: undefined } : current;
 }
 
-/** A delivery that comes early has a bundle manifest made out to its own license, which says nothing of the kept one. */
+/**
+ * A renewal's delivery has a bundle manifest made out to the renewal, which says nothing of the kept license.
+ * Only when the kept license is itself on offer does a bundle made out to another one count against it.
+ */
 function bundleIsOfReplacement(examined: Examined): boolean {
-  const replacement = verified(examined.license)?.terms.licenseId;
-  return (
-    replacement !== undefined &&
-    replacement === verified(examined.manifests)?.bundle?.license_id &&
-    replacement !== lastGoodLicense(examined)?.terms.licenseId
-  );
+  const keptId = lastGoodLicense(examined)?.terms.licenseId;
+  const bundle = verified(examined.manifests)?.bundle;
+  return bundle !== undefined && bundle.license_id !== keptId && verified(examined.license)?.terms.licenseId !== keptId;
 }
 
 /**
