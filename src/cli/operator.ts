@@ -44,7 +44,7 @@ export function command(): Command {
     .option(
       "--watch-namespace <name>",
       "watch only this namespace; repeat it for more (default: all)",
-      (name, names: string[] = []) => [...names, namespace(name)],
+      (name, names: string[] | undefined) => [...(names ?? []), namespace(name)],
     )
     .option(
       "--operator-class <class>",

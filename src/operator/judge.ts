@@ -30,9 +30,9 @@ export interface JudgeOptions {
   memory: Memory;
   clusterId: string | undefined;
   log: Logger;
-  now(): Instant;
+  now: () => Instant;
   /** A newer revocation list was remembered, which may concern other Licenses. */
-  onRevocations(): void;
+  onRevocations: () => void;
 }
 
 export async function judge(

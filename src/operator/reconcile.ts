@@ -28,7 +28,7 @@ export interface ReconcilerOptions extends JudgeOptions {
   events: EventRecorder;
   nudger: Nudger | undefined;
   /** Throws once this process may no longer write. */
-  assertLeading(): void;
+  assertLeading: () => void;
 }
 
 /** What is carried from one reconcile of a License to the next. */

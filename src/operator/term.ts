@@ -25,7 +25,7 @@ const CLOCK_CHECK_MS = 10 * SECOND;
 export interface TermOptions {
   client: KubeClient;
   log: Logger;
-  now(): Instant;
+  now: () => Instant;
   /** The operator's own namespace, its name there, and which replica this is. */
   namespace: string;
   name: string;

@@ -21,7 +21,7 @@ export interface WatchedOptions {
   operatorClass: string | undefined;
   pinned: ReadonlyMap<string, Product>;
   /** Something that this License's status depends on has changed. */
-  onChange(licenseKey: string): void;
+  onChange: (licenseKey: string) => void;
 }
 
 /** Which Licenses name each object of one kind. */

@@ -1,11 +1,13 @@
 import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
+import { stringify } from "yaml";
 import { type Call, folder, signet } from "../support/cli.js";
 import { inDays, tampered, Vendor } from "../support/vendor.js";
 
 const vendor = new Vendor();
-const productFile = (preset: string) => join(folder({ "product.json": vendor.resource({ preset }) }), "product.json");
+const productFile = (preset: string) =>
+  join(folder({ "product.yaml": stringify(vendor.resource({ preset })) }), "product.yaml");
 const [noxa, claiim, aigrc] = ["noxa", "claiim", "aigrc"].map(productFile);
 
 async function verify(args: string[], call?: Call) {

@@ -205,18 +205,18 @@ inBothRbacModes(cluster, (setting) => {
     await site.install({ ...site.vendor.detached({ until: inDays(3) }), ...site.vendor.revocations(1, ["other"]) });
     await site.until({ codes: ["ExpiringSoon"] });
     await expect.poll(() => site.events()).not.toEqual([]);
-    const writes = async (lease: boolean) =>
-      (await cluster.writes(setting.user)).filter(({ resource }) => (resource === "leases") === lease);
+    const writes = (lease: boolean) =>
+      cluster.writes(setting.user).filter(({ resource }) => (resource === "leases") === lease);
     const idleFor = async (renewals: number) => {
-      const start = (await writes(true)).length;
-      await expect.poll(async () => (await writes(true)).length).toBeGreaterThanOrEqual(start + renewals);
+      const start = writes(true).length;
+      await expect.poll(() => writes(true).length).toBeGreaterThanOrEqual(start + renewals);
     };
     await idleFor(1);
-    const before = await writes(false);
+    const before = writes(false);
     await setting.restart();
     await expect.poll(() => setting.operator.logs.some(({ product }) => product === site.name)).toBe(true);
     await idleFor(3);
-    expect(await writes(false)).toEqual(before);
+    expect(writes(false)).toEqual(before);
     expect(before.filter(({ name }) => name === "signet.latest-time-v1")).toHaveLength(1);
   });
 
