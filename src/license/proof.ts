@@ -1,11 +1,11 @@
 // The signed files behind a verdict, for an app that trusts its own key and not the sidecar.
 import * as z from "zod/mini";
 import { evaluate } from "./evaluate.js";
+import type { Examined } from "./examine.js";
 import { decodeFiles, encodeFiles, type Files } from "./files.js";
 import { describeIssues } from "./input/schema.js";
 import type { Manifests } from "./manifests.js";
 import type { Product } from "./product.js";
-import type { RevocationList } from "./revocations.js";
 import type { Instant } from "./time.js";
 import { type Evaluation, refusal, type Verdict } from "./verdict.js";
 
@@ -33,15 +33,15 @@ const proofSchema: z.ZodMiniType<Proof> = z.object({
 
 export function proofOf(
   { verdict, license, manifests }: Evaluation,
-  revocations: readonly RevocationList[],
+  examined: Examined | undefined,
   clusterId: string | undefined,
 ): Proof {
   return {
     version: 1,
     product: verdict.product,
     license: license && encodeFiles(license.files),
-    manifests: license && manifests && encodeFiles(filesInEffect(manifests)),
-    revocations: revocations.map(({ files }) => encodeFiles(files)),
+    manifests: license && manifests && encodeFiles(filesThatFit(manifests, examined?.keptManifests)),
+    revocations: examined?.revocationsInEffect.map(({ files }) => encodeFiles(files)) ?? [],
     clusterId,
   };
 }
@@ -69,7 +69,8 @@ export async function evaluateProof(
   return (await evaluate(strict, artifacts, facts, now)).verdict;
 }
 
-/** A bundle manifest that is made out to a waiting renewal says nothing of the license in force. */
-function filesInEffect({ files, bundle }: Manifests): Files {
-  return bundle ? files : new Map([...files].filter(([name]) => !name.startsWith("bundle-manifest.")));
+/** A bundle manifest that is made out to a waiting renewal does not fit the license in force. That one's own do. */
+function filesThatFit({ files, bundle }: Manifests, kept: Manifests | undefined): Files {
+  if (bundle || !files.has("bundle-manifest.json")) return files;
+  return kept?.files ?? new Map([...files].filter(([name]) => !name.startsWith("bundle-manifest.")));
 }

@@ -2,7 +2,7 @@
 import { checkFeature, checkLimit, type Hints } from "../license/entitlements.js";
 import type { Examined } from "../license/examine.js";
 import { type Proof, proofOf } from "../license/proof.js";
-import type { Evaluation, Verdict } from "../license/verdict.js";
+import { type Evaluation, NOTHING, type Verdict } from "../license/verdict.js";
 import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
 import type { Reading } from "./source.js";
 
@@ -29,7 +29,13 @@ export class Answers {
     const { examined, facts } = "examined" in reading ? reading : {};
     const spec = examined?.product.spec;
     const { verdict } = evaluation;
-    const grants = [verdict, spec?.fallback ?? {}, ...Object.values(spec?.tiers ?? {})];
+    // A license that has ended still names its features, so that they are told as off and not as unknown.
+    const grants = [
+      verdict,
+      evaluation.supplied.license?.terms ?? NOTHING,
+      spec?.fallback ?? {},
+      ...Object.values(spec?.tiers ?? {}),
+    ];
     this.evaluation = evaluation;
     this.verdict = verdict;
     this.hints = spec ?? {};
@@ -60,6 +66,6 @@ export class Answers {
   }
 
   proof(): Proof {
-    return proofOf(this.evaluation, this.#examined?.revocationsInEffect ?? [], this.#clusterId);
+    return proofOf(this.evaluation, this.#examined, this.#clusterId);
   }
 }
