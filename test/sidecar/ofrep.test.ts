@@ -1,0 +1,88 @@
+import { OFREPProvider } from "@openfeature/ofrep-provider";
+import { OpenFeature } from "@openfeature/server-sdk";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { folder } from "../support/cli.js";
+import { embedSidecar, publish, type RunningSidecar, runSidecar, snapshotOf } from "../support/sidecar.js";
+import { DAY, Vendor } from "../support/vendor.js";
+
+const FLAGS = "/ofrep/v1/evaluate/flags";
+const vendor = new Vendor();
+const entitlements = {
+  features: ["sso", "limit:odd"],
+  limits: { users: 25, nodes: null },
+  values: { support: "gold", regions: ["eu"], nothing: null },
+};
+const snapshot = snapshotOf(vendor, vendor.detached({ entitlements }), { tiers: { top: { features: ["audit"] } } });
+let sidecar: RunningSidecar;
+
+beforeAll(async () => {
+  sidecar = await runSidecar(["--published", publish(folder(), snapshot)]);
+  await OpenFeature.setProviderAndWait(new OFREPProvider({ baseUrl: sidecar.url }));
+});
+afterAll(() => OpenFeature.close());
+
+describe("the stock provider", () => {
+  const flags = OpenFeature.getClient();
+
+  test("reads features, and gets false for an unlicensed one whatever its default", async () => {
+    expect(await flags.getBooleanDetails("sso", false, { targetingKey: "someone" })).toMatchObject({
+      value: true,
+      reason: "STATIC",
+      flagMetadata: { tier: "enterprise" },
+    });
+    for (const name of ["audit", "never-heard-of", "constructor"]) {
+      expect(await flags.getBooleanValue(name, true)).toBe(false);
+    }
+    expect(await flags.getBooleanValue("feature:limit:odd", false)).toBe(true);
+  });
+
+  test("reads limits", async () => {
+    expect(await flags.getNumberValue("limit:users", -1)).toBe(25);
+    expect(await flags.getNumberValue("limit:other", 99)).toBe(0);
+    expect(await flags.getNumberDetails("limit:nodes", -1)).toMatchObject({
+      value: Number.MAX_SAFE_INTEGER,
+      variant: "unlimited",
+    });
+  });
+
+  test("reads values and the license's state", async () => {
+    expect(await flags.getStringValue("value:support", "")).toBe("gold");
+    expect(await flags.getObjectValue("value:regions", {})).toEqual({ items: ["eu"] });
+    expect(await flags.getStringValue("license:tier", "")).toBe("enterprise");
+    for (const key of ["value:nothing", "value:constructor", "license:message"]) {
+      expect(await flags.getStringDetails(key, "mine")).toMatchObject({ value: "mine", errorCode: "FLAG_NOT_FOUND" });
+    }
+  });
+});
+
+test.each([
+  ["", 200, undefined],
+  ["{}", 200, undefined],
+  ['\ufeff{"context":null}', 200, undefined],
+  ["{", 400, "PARSE_ERROR"],
+  ["[]", 400, "PARSE_ERROR"],
+  ['{"context":1}', 400, "INVALID_CONTEXT"],
+])("the body %j gets %i", async (body, status, errorCode) => {
+  for (const path of [FLAGS, `${FLAGS}/sso`]) {
+    const answer = await sidecar.ask(path, { method: "POST", body });
+    expect([answer.status, answer.body.errorCode]).toEqual([status, errorCode]);
+  }
+});
+
+test("an oversized body gets 413", async () => {
+  const answer = await sidecar.ask(`${FLAGS}/sso`, { method: "POST", body: " ".repeat(5_000_000) });
+  expect(answer).toMatchObject({ status: 413, body: { key: "sso" } });
+});
+
+test("the bulk answer lists known features that are off, and its ETag changes at expiry", async () => {
+  const own = await embedSidecar(snapshot);
+  const { body, headers } = await own.ask(FLAGS, { method: "POST" });
+  const values = Object.fromEntries(body.flags.map(({ key, value }: { key: string; value: unknown }) => [key, value]));
+  expect(values).toMatchObject({ sso: true, audit: false, "feature:limit:odd": true, "limit:users": 25 });
+  const again = () => own.ask(FLAGS, { method: "POST", headers: { "If-None-Match": headers.get("etag") ?? "" } });
+  expect((await again()).status).toBe(304);
+  own.clock.now += 400 * DAY;
+  const expired = await again();
+  expect(expired.status).toBe(200);
+  expect(expired.body.flags).toContainEqual(expect.objectContaining({ key: "sso", value: false }));
+});
