@@ -3,12 +3,14 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { chartCrdFiles, deployFiles } from "./charts.js";
 import { crdFiles } from "./crds.js";
+import { referencePages } from "./reference.js";
 
 // In order: a generator may read what an earlier one wrote.
 const GENERATORS: (() => Record<string, string> | Promise<Record<string, string>>)[] = [
   crdFiles,
   chartCrdFiles,
   deployFiles,
+  referencePages,
 ];
 
 const checking = process.argv.includes("--check");

@@ -1,4 +1,4 @@
-import * as z from "zod";
+import * as z from "zod/mini";
 
 /** A request that failed. `status` is the HTTP status, or 0 when no usable answer came. */
 export class ApiError extends Error {
@@ -14,19 +14,15 @@ export class ApiError extends Error {
   }
 }
 
-const statusSchema = z
-  .object({
-    code: z.number().optional(),
-    reason: z.string().optional(),
-    message: z.string().optional(),
-    details: z
-      .object({
-        retryAfterSeconds: z.number().optional(),
-        causes: z.array(z.object({ field: z.string().optional(), reason: z.string().optional() })).optional(),
-      })
-      .optional(),
-  })
-  .catch({});
+const causeSchema = z.object({ field: z.optional(z.string()), reason: z.optional(z.string()) });
+const statusSchema = z.object({
+  code: z.optional(z.number()),
+  reason: z.optional(z.string()),
+  message: z.optional(z.string()),
+  details: z.optional(
+    z.object({ retryAfterSeconds: z.optional(z.number()), causes: z.optional(z.array(causeSchema)) }),
+  ),
+});
 
 /** Any other answer to a write may quote what was sent, and that may be a Secret. */
 const STATUSES_THAT_QUOTE_NOTHING = new Set([401, 403, 404, 409, 429]);
@@ -43,7 +39,7 @@ interface Refusal {
 
 /** Reads the Status object of a refusal. A proxy on the way may have sent anything else. */
 export function refusalError(answer: unknown, refusal: Refusal): ApiError {
-  const { code, reason = "Unknown", message, details } = statusSchema.parse(answer);
+  const { code, reason = "Unknown", message, details } = statusSchema.safeParse(answer).data ?? {};
   const status = refusal.httpStatus ?? code ?? 500;
   const detail =
     refusal.sentBody && !STATUSES_THAT_QUOTE_NOTHING.has(status)

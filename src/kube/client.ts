@@ -1,4 +1,4 @@
-import * as z from "zod";
+import * as z from "zod/mini";
 import { ApiError, hasStatus, refusalError } from "./api-error.js";
 import type { Connection } from "./connection.js";
 import { collectionPath, objectPath, withQuery } from "./paths.js";
@@ -29,8 +29,8 @@ export interface WatchOptions extends ListOptions {
 }
 
 const pageSchema = z.object({
-  metadata: z.object({ resourceVersion: z.string(), continue: z.string().optional() }),
-  items: z.array(z.unknown()).nullable(),
+  metadata: z.object({ resourceVersion: z.string(), continue: z.optional(z.string()) }),
+  items: z.nullable(z.array(z.unknown())),
 });
 
 const watchEventSchema = z.object({

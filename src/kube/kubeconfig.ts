@@ -3,7 +3,7 @@ import { isIPv6 } from "node:net";
 import { delimiter, dirname, join, resolve } from "node:path";
 import { KubeConfig } from "@kubernetes/client-node/dist/config.js";
 import { parse as parseYaml } from "yaml";
-import * as z from "zod";
+import * as z from "zod/mini";
 
 export interface ConfigSource {
   /** The value of --kubeconfig. */
@@ -73,11 +73,8 @@ function fromFiles(paths: readonly string[]): LoadedConfig {
   return { config, tokenFile: user ? userFile?.tokenFiles.get(user.name) : undefined };
 }
 
-const tokenFilesSchema = z.object({
-  users: z
-    .array(z.object({ name: z.string(), user: z.object({ tokenFile: z.string().optional() }).nullish() }))
-    .nullish(),
-});
+const userSchema = z.object({ name: z.string(), user: z.nullish(z.object({ tokenFile: z.optional(z.string()) })) });
+const tokenFilesSchema = z.object({ users: z.nullish(z.array(userSchema)) });
 
 function readKubeconfig(path: string): { config: KubeConfig; tokenFiles: Map<string, string> } {
   const config = new KubeConfig();

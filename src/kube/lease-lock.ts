@@ -1,4 +1,4 @@
-import * as z from "zod";
+import * as z from "zod/mini";
 import { hasStatus } from "./api-error.js";
 import type { KubeClient } from "./client.js";
 import { leases, microTime, type ObjectRef } from "./resource.js";
@@ -6,14 +6,15 @@ import { leases, microTime, type ObjectRef } from "./resource.js";
 const leaseSchema = z.object({
   // Loose, so that an update keeps the labels and annotations of others.
   metadata: z.looseObject({ name: z.string(), namespace: z.string(), resourceVersion: z.string() }),
-  spec: z
-    .looseObject({
-      holderIdentity: z.string().optional(),
-      leaseDurationSeconds: z.number().optional(),
-      renewTime: z.string().optional(),
-      leaseTransitions: z.number().optional(),
-    })
-    .default({}),
+  spec: z._default(
+    z.looseObject({
+      holderIdentity: z.optional(z.string()),
+      leaseDurationSeconds: z.optional(z.number()),
+      renewTime: z.optional(z.string()),
+      leaseTransitions: z.optional(z.number()),
+    }),
+    {},
+  ),
 });
 
 type Lease = z.infer<typeof leaseSchema>;

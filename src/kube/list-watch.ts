@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
-import * as z from "zod";
+import * as z from "zod/mini";
 import { ApiError, hasStatus } from "./api-error.js";
 import { jitter, pause, retryDelay } from "./backoff.js";
 import type { KubeClient, WatchEvent } from "./client.js";

@@ -1,4 +1,4 @@
-import * as z from "zod";
+import * as z from "zod/mini";
 
 /** A kind of object, with what it takes to build its URL. */
 export interface Resource {
@@ -25,32 +25,8 @@ export const daemonSets: Resource = { apiVersion: "apps/v1", kind: "DaemonSet", 
 export const jobs: Resource = { apiVersion: "batch/v1", kind: "Job", plural: "jobs" };
 export const cronJobs: Resource = { apiVersion: "batch/v1", kind: "CronJob", plural: "cronjobs" };
 
-const ownerReferenceSchema = z.object({
-  apiVersion: z.string(),
-  kind: z.string(),
-  name: z.string(),
-  uid: z.string(),
-  controller: z.boolean().optional(),
-  blockOwnerDeletion: z.boolean().optional(),
-});
-
-export const objectMetaSchema = z.object({
-  name: z.string(),
-  namespace: z.string().optional(),
-  uid: z.string(),
-  resourceVersion: z.string(),
-  generation: z.number().optional(),
-  creationTimestamp: z.string(),
-  deletionTimestamp: z.string().optional(),
-  labels: z.record(z.string(), z.string()).optional(),
-  annotations: z.record(z.string(), z.string()).optional(),
-  ownerReferences: z.array(ownerReferenceSchema).optional(),
-});
-
-export type ObjectMeta = z.infer<typeof objectMetaSchema>;
-
 const identitySchema = z.object({
-  metadata: objectMetaSchema.pick({ name: true, namespace: true, resourceVersion: true }),
+  metadata: z.object({ name: z.string(), namespace: z.optional(z.string()), resourceVersion: z.string() }),
 });
 
 /** Which version of which object the API server sent. */

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { ApiError } from "../../src/kube/api-error.js";
 import { EventRecorder } from "../../src/kube/events.js";
-import { configMaps, events, identify, objectMetaSchema, pods, secrets } from "../../src/kube/resource.js";
+import { configMaps, events, identify, pods, secrets } from "../../src/kube/resource.js";
 import { useCluster } from "../support/cluster.js";
 import { collect, put, scene, valueIn } from "./fixtures.js";
 
@@ -12,7 +12,7 @@ test("an object is created, read, updated, patched and removed over one connecti
   const ref = { namespace, name: "one" };
   expect(await client.get(configMaps, ref)).toBeUndefined();
   const created = await client.create(configMaps, { metadata: ref, data: { value: "a" } });
-  const metadata = objectMetaSchema.parse((created as { metadata: unknown }).metadata);
+  const metadata = identify(created);
   expect(valueIn(await client.update(configMaps, { metadata, data: { value: "b" } }))).toBe("b");
   await expect(client.update(configMaps, { metadata })).rejects.toMatchObject({ status: 409, reason: "Conflict" });
   await client.patch(configMaps, ref, { data: { value: "c" } });

@@ -14,6 +14,8 @@ export interface Call {
   cwd?: string;
   /** Another bin than `signet`. */
   entry?: string;
+  /** A command that runs Node in its own place, as `strace -D` does. */
+  under?: string[];
 }
 
 const running = new Set<ChildProcess>();
@@ -40,8 +42,9 @@ export function writeFiles(root: string, files: Record<string, string | Uint8Arr
   }
 }
 
-function launch(args: string[], { env, cwd, entry = SIGNET }: Call) {
-  const child = spawn(process.execPath, [entry, ...args], { cwd, env: { PATH: process.env.PATH, ...env } });
+function launch(args: string[], { env, cwd, entry = SIGNET, under = [] }: Call) {
+  const [program, ...words] = [...under, process.execPath, entry, ...args];
+  const child = spawn(program, words, { cwd, env: { PATH: process.env.PATH, ...env } });
   running.add(child);
   const exited = new Promise<number | null>((done) => child.on("close", done)).finally(() => running.delete(child));
   return { child, exited };

@@ -1,0 +1,1 @@
+{"alg":"Ed25519","key_id":"lic-1","signature":"+RpfaCvRfDO/hEqGCWtYRx5dLiydWVzw/Id/Uz+QzPOlLJOHCDcqFEv3q54fJeNGeZ/+fpVLrI1xaTc0iG/yCQ=="}
