@@ -221,6 +221,620 @@ spec:
             timeoutSeconds: 5
 
 ---
+# Source: signet/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: signet.warn
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  failurePolicy: Ignore
+  paramKind: {apiVersion: signet.dev/v1, kind: License}
+  matchConstraints:
+    objectSelector:
+      matchExpressions:
+        - {key: signet.dev/license, operator: Exists}
+    resourceRules:
+      - {apiGroups: [apps], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [deployments, statefulsets, daemonsets]}
+      - {apiGroups: [batch], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [jobs, cronjobs]}
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [pods]}
+  matchConditions:
+    - name: of-this-policy
+      expression: >-
+        params.spec.?enforcement.orValue('Warn') == 'Warn'
+        && params.spec.?operatorClass.orValue('') == ''
+    # Until an operator has written a status, nothing is known of what is granted.
+    - name: has-a-verdict
+      expression: params.?status.?mode.hasValue()
+    - name: its-own-license
+      expression: >-
+        request.?subResource.orValue('') == 'scale'
+        ? size(dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)) > 0
+        : object.metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+    # A replacement Pod or a scheduled run must never be held up.
+    - name: not-made-by-a-controller
+      expression: >-
+        !(request.resource.resource in ['pods', 'jobs']
+          && dyn(object).metadata.?ownerReferences.orValue([]).exists(o, o.?controller.orValue(false)))
+    # A release's hook runs before its Secret is updated, so to refuse it would refuse the renewal.
+    - name: not-in-the-way-of-a-renewal
+      expression: >-
+        params.?status.?mode.orValue('') == 'Licensed' || !(request.resource.resource in ['pods', 'jobs'])
+        || !['helm.sh/hook', 'argocd.argoproj.io/hook'].exists(key, object.metadata.?annotations[?key].hasValue())
+  variables:
+    - name: status
+      expression: dyn(params).status
+    - name: isScale
+      expression: request.?subResource.orValue('') == 'scale'
+    - name: listed
+      expression: "dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)"
+    - name: oldActive
+      expression: >-
+        oldObject != null
+        && dyn(oldObject).metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+        && !has(dyn(oldObject).metadata.deletionTimestamp)
+        && !dyn(oldObject).spec.?suspend.orValue(false)
+        && !(dyn(oldObject).?status.?phase.orValue('') in ['Succeeded', 'Failed'])
+        && !(request.resource.resource == 'jobs' && dyn(oldObject).?status.?conditions.orValue([]).exists(c,
+          c.status == 'True' && c.type in ['Complete', 'Failed', 'SuccessCriteriaMet', 'FailureTarget']))
+    - name: oldSpec
+      expression: dyn(dyn(oldObject).?spec.?jobTemplate.?spec.orValue(dyn(oldObject).?spec.orValue({})))
+    - name: oldMetadata
+      expression: >-
+        !variables.oldActive ? [] : [
+          dyn(dyn(oldObject).metadata),
+          dyn(dyn(oldObject).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(variables.oldSpec.?template.?metadata.orValue({}))]
+    - name: oldTier
+      expression: "(variables.oldMetadata.map(m, m.?annotations[?'signet.dev/tier'].orValue('').trim()).filter(v, v != '') + [''])[0]"
+    - name: oldFeatures
+      expression: "(variables.oldMetadata.map(m, m.?annotations[?'signet.dev/features'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')"
+    - name: oldLimits
+      expression: >-
+        variables.isScale ? variables.listed[0].?countsToward.orValue([])
+        : (variables.oldMetadata.map(m, m.?annotations[?'signet.dev/counts-toward'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')
+    - name: oldReplicas
+      expression: >-
+        request.resource.resource in ['deployments', 'statefulsets']
+          ? int(variables.oldSpec.?replicas.orValue(0))
+        : request.resource.resource == 'daemonsets'
+          ? int(dyn(oldObject).?status.?desiredNumberScheduled.orValue(0))
+        : [int(variables.oldSpec.?parallelism.orValue(1)), int(variables.oldSpec.?completions.orValue(2147483647))].min()
+    - name: newActive
+      expression: >-
+        object != null
+        && dyn(object).metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+        && !has(dyn(object).metadata.deletionTimestamp)
+        && !dyn(object).spec.?suspend.orValue(false)
+        && !(dyn(object).?status.?phase.orValue('') in ['Succeeded', 'Failed'])
+        && !(request.resource.resource == 'jobs' && dyn(object).?status.?conditions.orValue([]).exists(c,
+          c.status == 'True' && c.type in ['Complete', 'Failed', 'SuccessCriteriaMet', 'FailureTarget']))
+    - name: newSpec
+      expression: dyn(dyn(object).?spec.?jobTemplate.?spec.orValue(dyn(object).?spec.orValue({})))
+    - name: newMetadata
+      expression: >-
+        !variables.newActive ? [] : [
+          dyn(dyn(object).metadata),
+          dyn(dyn(object).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(variables.newSpec.?template.?metadata.orValue({}))]
+    - name: newTier
+      expression: "(variables.newMetadata.map(m, m.?annotations[?'signet.dev/tier'].orValue('').trim()).filter(v, v != '') + [''])[0]"
+    - name: newFeatures
+      expression: "(variables.newMetadata.map(m, m.?annotations[?'signet.dev/features'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')"
+    - name: newLimits
+      expression: >-
+        variables.isScale ? variables.listed[0].?countsToward.orValue([])
+        : (variables.newMetadata.map(m, m.?annotations[?'signet.dev/counts-toward'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')
+    - name: newReplicas
+      expression: >-
+        request.resource.resource in ['deployments', 'statefulsets']
+          ? int(variables.newSpec.?replicas.orValue(0))
+        : request.resource.resource == 'daemonsets'
+          ? int(dyn(object).?status.?desiredNumberScheduled.orValue(0))
+        : [int(variables.newSpec.?parallelism.orValue(1)), int(variables.newSpec.?completions.orValue(2147483647))].min()
+    - name: addedFeatures
+      expression: >-
+        variables.newFeatures.filter(f, !(f in variables.oldFeatures) && !(f in variables.status.?features.orValue([])))
+    # Each limit that this change uses more of, and leaves exceeded. Status may lag, so the workload's entry is replaced.
+    - name: exceeded
+      expression: >-
+        variables.status.?limits.orValue([])
+        .filter(l, l.?counts.orValue('') == 'Replicas' && has(l.limit) && l.name in variables.newLimits
+          && variables.newReplicas > (l.name in variables.oldLimits ? variables.oldReplicas : 0))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
+          - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
+        .filter(l, double(l.total) > double(l.limit))
+    - name: license
+      expression: >-
+        'the License "' + params.metadata.name + '"'
+        + (variables.status.mode == 'Licensed' ? '' : ' (no license is in force: ' + variables.status.?reason.orValue('') + ')')
+  validations:
+    # Where nothing is granted, no tier is worse than the one that the workload had.
+    - expression: >-
+        variables.newTier in ['', variables.oldTier] || variables.newTier == variables.status.?tier.orValue('')
+        || (variables.status.mode == 'Denied' && variables.oldTier != '')
+      reason: Forbidden
+      message: "TierNotGranted: the workload needs a tier that its License does not grant. Correct signet.dev/tier, or get a license for it."
+      messageExpression: >-
+        'TierNotGranted: the workload needs the tier "' + variables.newTier + '", but ' + variables.license + ' grants '
+        + (has(variables.status.tier) ? '"' + variables.status.tier + '"' : 'no tier')
+        + '. Get a license for that tier, or deploy the granted one.'
+    - expression: size(variables.addedFeatures) == 0
+      reason: Forbidden
+      message: "FeatureNotGranted: the workload needs a feature that its License does not grant. Correct signet.dev/features, or get a license for it."
+      messageExpression: >-
+        'FeatureNotGranted: the workload needs "' + variables.addedFeatures.join('", "') + '", which ' + variables.license
+        + ' does not grant. Get a license that has what it needs, or turn that off.'
+    - expression: size(variables.exceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's replicas would exceed a limit of its License. Ask for fewer, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
+        + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
+        + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+
+---
+# Source: signet/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: signet.warn-scale
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  failurePolicy: Ignore
+  paramKind: {apiVersion: signet.dev/v1, kind: License}
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [apps], apiVersions: [v1], operations: [UPDATE], resources: [deployments/scale, statefulsets/scale]}
+  matchConditions:
+    - name: of-this-policy
+      expression: >-
+        params.spec.?enforcement.orValue('Warn') == 'Warn'
+        && params.spec.?operatorClass.orValue('') == ''
+    # Until an operator has written a status, nothing is known of what is granted.
+    - name: has-a-verdict
+      expression: params.?status.?mode.hasValue()
+    - name: its-own-license
+      expression: >-
+        request.?subResource.orValue('') == 'scale'
+        ? size(dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)) > 0
+        : object.metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+    # A replacement Pod or a scheduled run must never be held up.
+    - name: not-made-by-a-controller
+      expression: >-
+        !(request.resource.resource in ['pods', 'jobs']
+          && dyn(object).metadata.?ownerReferences.orValue([]).exists(o, o.?controller.orValue(false)))
+    # A release's hook runs before its Secret is updated, so to refuse it would refuse the renewal.
+    - name: not-in-the-way-of-a-renewal
+      expression: >-
+        params.?status.?mode.orValue('') == 'Licensed' || !(request.resource.resource in ['pods', 'jobs'])
+        || !['helm.sh/hook', 'argocd.argoproj.io/hook'].exists(key, object.metadata.?annotations[?key].hasValue())
+  variables:
+    - name: status
+      expression: dyn(params).status
+    - name: isScale
+      expression: request.?subResource.orValue('') == 'scale'
+    - name: listed
+      expression: "dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)"
+    - name: oldActive
+      expression: >-
+        oldObject != null
+        && dyn(oldObject).metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+        && !has(dyn(oldObject).metadata.deletionTimestamp)
+        && !dyn(oldObject).spec.?suspend.orValue(false)
+        && !(dyn(oldObject).?status.?phase.orValue('') in ['Succeeded', 'Failed'])
+        && !(request.resource.resource == 'jobs' && dyn(oldObject).?status.?conditions.orValue([]).exists(c,
+          c.status == 'True' && c.type in ['Complete', 'Failed', 'SuccessCriteriaMet', 'FailureTarget']))
+    - name: oldSpec
+      expression: dyn(dyn(oldObject).?spec.?jobTemplate.?spec.orValue(dyn(oldObject).?spec.orValue({})))
+    - name: oldMetadata
+      expression: >-
+        !variables.oldActive ? [] : [
+          dyn(dyn(oldObject).metadata),
+          dyn(dyn(oldObject).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(variables.oldSpec.?template.?metadata.orValue({}))]
+    - name: oldTier
+      expression: "(variables.oldMetadata.map(m, m.?annotations[?'signet.dev/tier'].orValue('').trim()).filter(v, v != '') + [''])[0]"
+    - name: oldFeatures
+      expression: "(variables.oldMetadata.map(m, m.?annotations[?'signet.dev/features'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')"
+    - name: oldLimits
+      expression: >-
+        variables.isScale ? variables.listed[0].?countsToward.orValue([])
+        : (variables.oldMetadata.map(m, m.?annotations[?'signet.dev/counts-toward'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')
+    - name: oldReplicas
+      expression: >-
+        request.resource.resource in ['deployments', 'statefulsets']
+          ? int(variables.oldSpec.?replicas.orValue(0))
+        : request.resource.resource == 'daemonsets'
+          ? int(dyn(oldObject).?status.?desiredNumberScheduled.orValue(0))
+        : [int(variables.oldSpec.?parallelism.orValue(1)), int(variables.oldSpec.?completions.orValue(2147483647))].min()
+    - name: newActive
+      expression: >-
+        object != null
+        && dyn(object).metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+        && !has(dyn(object).metadata.deletionTimestamp)
+        && !dyn(object).spec.?suspend.orValue(false)
+        && !(dyn(object).?status.?phase.orValue('') in ['Succeeded', 'Failed'])
+        && !(request.resource.resource == 'jobs' && dyn(object).?status.?conditions.orValue([]).exists(c,
+          c.status == 'True' && c.type in ['Complete', 'Failed', 'SuccessCriteriaMet', 'FailureTarget']))
+    - name: newSpec
+      expression: dyn(dyn(object).?spec.?jobTemplate.?spec.orValue(dyn(object).?spec.orValue({})))
+    - name: newMetadata
+      expression: >-
+        !variables.newActive ? [] : [
+          dyn(dyn(object).metadata),
+          dyn(dyn(object).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(variables.newSpec.?template.?metadata.orValue({}))]
+    - name: newTier
+      expression: "(variables.newMetadata.map(m, m.?annotations[?'signet.dev/tier'].orValue('').trim()).filter(v, v != '') + [''])[0]"
+    - name: newFeatures
+      expression: "(variables.newMetadata.map(m, m.?annotations[?'signet.dev/features'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')"
+    - name: newLimits
+      expression: >-
+        variables.isScale ? variables.listed[0].?countsToward.orValue([])
+        : (variables.newMetadata.map(m, m.?annotations[?'signet.dev/counts-toward'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')
+    - name: newReplicas
+      expression: >-
+        request.resource.resource in ['deployments', 'statefulsets']
+          ? int(variables.newSpec.?replicas.orValue(0))
+        : request.resource.resource == 'daemonsets'
+          ? int(dyn(object).?status.?desiredNumberScheduled.orValue(0))
+        : [int(variables.newSpec.?parallelism.orValue(1)), int(variables.newSpec.?completions.orValue(2147483647))].min()
+    - name: addedFeatures
+      expression: >-
+        variables.newFeatures.filter(f, !(f in variables.oldFeatures) && !(f in variables.status.?features.orValue([])))
+    # Each limit that this change uses more of, and leaves exceeded. Status may lag, so the workload's entry is replaced.
+    - name: exceeded
+      expression: >-
+        variables.status.?limits.orValue([])
+        .filter(l, l.?counts.orValue('') == 'Replicas' && has(l.limit) && l.name in variables.newLimits
+          && variables.newReplicas > (l.name in variables.oldLimits ? variables.oldReplicas : 0))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
+          - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
+        .filter(l, double(l.total) > double(l.limit))
+    - name: license
+      expression: >-
+        'the License "' + params.metadata.name + '"'
+        + (variables.status.mode == 'Licensed' ? '' : ' (no license is in force: ' + variables.status.?reason.orValue('') + ')')
+  validations:
+    # Where nothing is granted, no tier is worse than the one that the workload had.
+    - expression: >-
+        variables.newTier in ['', variables.oldTier] || variables.newTier == variables.status.?tier.orValue('')
+        || (variables.status.mode == 'Denied' && variables.oldTier != '')
+      reason: Forbidden
+      message: "TierNotGranted: the workload needs a tier that its License does not grant. Correct signet.dev/tier, or get a license for it."
+      messageExpression: >-
+        'TierNotGranted: the workload needs the tier "' + variables.newTier + '", but ' + variables.license + ' grants '
+        + (has(variables.status.tier) ? '"' + variables.status.tier + '"' : 'no tier')
+        + '. Get a license for that tier, or deploy the granted one.'
+    - expression: size(variables.addedFeatures) == 0
+      reason: Forbidden
+      message: "FeatureNotGranted: the workload needs a feature that its License does not grant. Correct signet.dev/features, or get a license for it."
+      messageExpression: >-
+        'FeatureNotGranted: the workload needs "' + variables.addedFeatures.join('", "') + '", which ' + variables.license
+        + ' does not grant. Get a license that has what it needs, or turn that off.'
+    - expression: size(variables.exceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's replicas would exceed a limit of its License. Ask for fewer, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
+        + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
+        + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+
+---
+# Source: signet/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: signet.deny
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  failurePolicy: Ignore
+  paramKind: {apiVersion: signet.dev/v1, kind: License}
+  matchConstraints:
+    objectSelector:
+      matchExpressions:
+        - {key: signet.dev/license, operator: Exists}
+    resourceRules:
+      - {apiGroups: [apps], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [deployments, statefulsets, daemonsets]}
+      - {apiGroups: [batch], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [jobs, cronjobs]}
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [pods]}
+  matchConditions:
+    - name: of-this-policy
+      expression: >-
+        params.spec.?enforcement.orValue('Warn') == 'Deny'
+        && params.spec.?operatorClass.orValue('') == ''
+    # Until an operator has written a status, nothing is known of what is granted.
+    - name: has-a-verdict
+      expression: params.?status.?mode.hasValue()
+    - name: its-own-license
+      expression: >-
+        request.?subResource.orValue('') == 'scale'
+        ? size(dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)) > 0
+        : object.metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+    # A replacement Pod or a scheduled run must never be held up.
+    - name: not-made-by-a-controller
+      expression: >-
+        !(request.resource.resource in ['pods', 'jobs']
+          && dyn(object).metadata.?ownerReferences.orValue([]).exists(o, o.?controller.orValue(false)))
+    # A release's hook runs before its Secret is updated, so to refuse it would refuse the renewal.
+    - name: not-in-the-way-of-a-renewal
+      expression: >-
+        params.?status.?mode.orValue('') == 'Licensed' || !(request.resource.resource in ['pods', 'jobs'])
+        || !['helm.sh/hook', 'argocd.argoproj.io/hook'].exists(key, object.metadata.?annotations[?key].hasValue())
+  variables:
+    - name: status
+      expression: dyn(params).status
+    - name: isScale
+      expression: request.?subResource.orValue('') == 'scale'
+    - name: listed
+      expression: "dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)"
+    - name: oldActive
+      expression: >-
+        oldObject != null
+        && dyn(oldObject).metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+        && !has(dyn(oldObject).metadata.deletionTimestamp)
+        && !dyn(oldObject).spec.?suspend.orValue(false)
+        && !(dyn(oldObject).?status.?phase.orValue('') in ['Succeeded', 'Failed'])
+        && !(request.resource.resource == 'jobs' && dyn(oldObject).?status.?conditions.orValue([]).exists(c,
+          c.status == 'True' && c.type in ['Complete', 'Failed', 'SuccessCriteriaMet', 'FailureTarget']))
+    - name: oldSpec
+      expression: dyn(dyn(oldObject).?spec.?jobTemplate.?spec.orValue(dyn(oldObject).?spec.orValue({})))
+    - name: oldMetadata
+      expression: >-
+        !variables.oldActive ? [] : [
+          dyn(dyn(oldObject).metadata),
+          dyn(dyn(oldObject).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(variables.oldSpec.?template.?metadata.orValue({}))]
+    - name: oldTier
+      expression: "(variables.oldMetadata.map(m, m.?annotations[?'signet.dev/tier'].orValue('').trim()).filter(v, v != '') + [''])[0]"
+    - name: oldFeatures
+      expression: "(variables.oldMetadata.map(m, m.?annotations[?'signet.dev/features'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')"
+    - name: oldLimits
+      expression: >-
+        variables.isScale ? variables.listed[0].?countsToward.orValue([])
+        : (variables.oldMetadata.map(m, m.?annotations[?'signet.dev/counts-toward'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')
+    - name: oldReplicas
+      expression: >-
+        request.resource.resource in ['deployments', 'statefulsets']
+          ? int(variables.oldSpec.?replicas.orValue(0))
+        : request.resource.resource == 'daemonsets'
+          ? int(dyn(oldObject).?status.?desiredNumberScheduled.orValue(0))
+        : [int(variables.oldSpec.?parallelism.orValue(1)), int(variables.oldSpec.?completions.orValue(2147483647))].min()
+    - name: newActive
+      expression: >-
+        object != null
+        && dyn(object).metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+        && !has(dyn(object).metadata.deletionTimestamp)
+        && !dyn(object).spec.?suspend.orValue(false)
+        && !(dyn(object).?status.?phase.orValue('') in ['Succeeded', 'Failed'])
+        && !(request.resource.resource == 'jobs' && dyn(object).?status.?conditions.orValue([]).exists(c,
+          c.status == 'True' && c.type in ['Complete', 'Failed', 'SuccessCriteriaMet', 'FailureTarget']))
+    - name: newSpec
+      expression: dyn(dyn(object).?spec.?jobTemplate.?spec.orValue(dyn(object).?spec.orValue({})))
+    - name: newMetadata
+      expression: >-
+        !variables.newActive ? [] : [
+          dyn(dyn(object).metadata),
+          dyn(dyn(object).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(variables.newSpec.?template.?metadata.orValue({}))]
+    - name: newTier
+      expression: "(variables.newMetadata.map(m, m.?annotations[?'signet.dev/tier'].orValue('').trim()).filter(v, v != '') + [''])[0]"
+    - name: newFeatures
+      expression: "(variables.newMetadata.map(m, m.?annotations[?'signet.dev/features'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')"
+    - name: newLimits
+      expression: >-
+        variables.isScale ? variables.listed[0].?countsToward.orValue([])
+        : (variables.newMetadata.map(m, m.?annotations[?'signet.dev/counts-toward'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')
+    - name: newReplicas
+      expression: >-
+        request.resource.resource in ['deployments', 'statefulsets']
+          ? int(variables.newSpec.?replicas.orValue(0))
+        : request.resource.resource == 'daemonsets'
+          ? int(dyn(object).?status.?desiredNumberScheduled.orValue(0))
+        : [int(variables.newSpec.?parallelism.orValue(1)), int(variables.newSpec.?completions.orValue(2147483647))].min()
+    - name: addedFeatures
+      expression: >-
+        variables.newFeatures.filter(f, !(f in variables.oldFeatures) && !(f in variables.status.?features.orValue([])))
+    # Each limit that this change uses more of, and leaves exceeded. Status may lag, so the workload's entry is replaced.
+    - name: exceeded
+      expression: >-
+        variables.status.?limits.orValue([])
+        .filter(l, l.?counts.orValue('') == 'Replicas' && has(l.limit) && l.name in variables.newLimits
+          && variables.newReplicas > (l.name in variables.oldLimits ? variables.oldReplicas : 0))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
+          - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
+        .filter(l, double(l.total) > double(l.limit))
+    - name: license
+      expression: >-
+        'the License "' + params.metadata.name + '"'
+        + (variables.status.mode == 'Licensed' ? '' : ' (no license is in force: ' + variables.status.?reason.orValue('') + ')')
+  validations:
+    # Where nothing is granted, no tier is worse than the one that the workload had.
+    - expression: >-
+        variables.newTier in ['', variables.oldTier] || variables.newTier == variables.status.?tier.orValue('')
+        || (variables.status.mode == 'Denied' && variables.oldTier != '')
+      reason: Forbidden
+      message: "TierNotGranted: the workload needs a tier that its License does not grant. Correct signet.dev/tier, or get a license for it."
+      messageExpression: >-
+        'TierNotGranted: the workload needs the tier "' + variables.newTier + '", but ' + variables.license + ' grants '
+        + (has(variables.status.tier) ? '"' + variables.status.tier + '"' : 'no tier')
+        + '. Get a license for that tier, or deploy the granted one.'
+    - expression: size(variables.addedFeatures) == 0
+      reason: Forbidden
+      message: "FeatureNotGranted: the workload needs a feature that its License does not grant. Correct signet.dev/features, or get a license for it."
+      messageExpression: >-
+        'FeatureNotGranted: the workload needs "' + variables.addedFeatures.join('", "') + '", which ' + variables.license
+        + ' does not grant. Get a license that has what it needs, or turn that off.'
+    - expression: size(variables.exceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's replicas would exceed a limit of its License. Ask for fewer, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
+        + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
+        + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+
+---
+# Source: signet/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: signet.deny-scale
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  failurePolicy: Ignore
+  paramKind: {apiVersion: signet.dev/v1, kind: License}
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [apps], apiVersions: [v1], operations: [UPDATE], resources: [deployments/scale, statefulsets/scale]}
+  matchConditions:
+    - name: of-this-policy
+      expression: >-
+        params.spec.?enforcement.orValue('Warn') == 'Deny'
+        && params.spec.?operatorClass.orValue('') == ''
+    # Until an operator has written a status, nothing is known of what is granted.
+    - name: has-a-verdict
+      expression: params.?status.?mode.hasValue()
+    - name: its-own-license
+      expression: >-
+        request.?subResource.orValue('') == 'scale'
+        ? size(dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)) > 0
+        : object.metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+    # A replacement Pod or a scheduled run must never be held up.
+    - name: not-made-by-a-controller
+      expression: >-
+        !(request.resource.resource in ['pods', 'jobs']
+          && dyn(object).metadata.?ownerReferences.orValue([]).exists(o, o.?controller.orValue(false)))
+    # A release's hook runs before its Secret is updated, so to refuse it would refuse the renewal.
+    - name: not-in-the-way-of-a-renewal
+      expression: >-
+        params.?status.?mode.orValue('') == 'Licensed' || !(request.resource.resource in ['pods', 'jobs'])
+        || !['helm.sh/hook', 'argocd.argoproj.io/hook'].exists(key, object.metadata.?annotations[?key].hasValue())
+  variables:
+    - name: status
+      expression: dyn(params).status
+    - name: isScale
+      expression: request.?subResource.orValue('') == 'scale'
+    - name: listed
+      expression: "dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)"
+    - name: oldActive
+      expression: >-
+        oldObject != null
+        && dyn(oldObject).metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+        && !has(dyn(oldObject).metadata.deletionTimestamp)
+        && !dyn(oldObject).spec.?suspend.orValue(false)
+        && !(dyn(oldObject).?status.?phase.orValue('') in ['Succeeded', 'Failed'])
+        && !(request.resource.resource == 'jobs' && dyn(oldObject).?status.?conditions.orValue([]).exists(c,
+          c.status == 'True' && c.type in ['Complete', 'Failed', 'SuccessCriteriaMet', 'FailureTarget']))
+    - name: oldSpec
+      expression: dyn(dyn(oldObject).?spec.?jobTemplate.?spec.orValue(dyn(oldObject).?spec.orValue({})))
+    - name: oldMetadata
+      expression: >-
+        !variables.oldActive ? [] : [
+          dyn(dyn(oldObject).metadata),
+          dyn(dyn(oldObject).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(variables.oldSpec.?template.?metadata.orValue({}))]
+    - name: oldTier
+      expression: "(variables.oldMetadata.map(m, m.?annotations[?'signet.dev/tier'].orValue('').trim()).filter(v, v != '') + [''])[0]"
+    - name: oldFeatures
+      expression: "(variables.oldMetadata.map(m, m.?annotations[?'signet.dev/features'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')"
+    - name: oldLimits
+      expression: >-
+        variables.isScale ? variables.listed[0].?countsToward.orValue([])
+        : (variables.oldMetadata.map(m, m.?annotations[?'signet.dev/counts-toward'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')
+    - name: oldReplicas
+      expression: >-
+        request.resource.resource in ['deployments', 'statefulsets']
+          ? int(variables.oldSpec.?replicas.orValue(0))
+        : request.resource.resource == 'daemonsets'
+          ? int(dyn(oldObject).?status.?desiredNumberScheduled.orValue(0))
+        : [int(variables.oldSpec.?parallelism.orValue(1)), int(variables.oldSpec.?completions.orValue(2147483647))].min()
+    - name: newActive
+      expression: >-
+        object != null
+        && dyn(object).metadata.?labels[?'signet.dev/license'].orValue('') == params.metadata.name
+        && !has(dyn(object).metadata.deletionTimestamp)
+        && !dyn(object).spec.?suspend.orValue(false)
+        && !(dyn(object).?status.?phase.orValue('') in ['Succeeded', 'Failed'])
+        && !(request.resource.resource == 'jobs' && dyn(object).?status.?conditions.orValue([]).exists(c,
+          c.status == 'True' && c.type in ['Complete', 'Failed', 'SuccessCriteriaMet', 'FailureTarget']))
+    - name: newSpec
+      expression: dyn(dyn(object).?spec.?jobTemplate.?spec.orValue(dyn(object).?spec.orValue({})))
+    - name: newMetadata
+      expression: >-
+        !variables.newActive ? [] : [
+          dyn(dyn(object).metadata),
+          dyn(dyn(object).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(variables.newSpec.?template.?metadata.orValue({}))]
+    - name: newTier
+      expression: "(variables.newMetadata.map(m, m.?annotations[?'signet.dev/tier'].orValue('').trim()).filter(v, v != '') + [''])[0]"
+    - name: newFeatures
+      expression: "(variables.newMetadata.map(m, m.?annotations[?'signet.dev/features'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')"
+    - name: newLimits
+      expression: >-
+        variables.isScale ? variables.listed[0].?countsToward.orValue([])
+        : (variables.newMetadata.map(m, m.?annotations[?'signet.dev/counts-toward'].orValue('').trim()).filter(v, v != '') + [''])[0].split(',').map(n, n.trim()).filter(n, n != '')
+    - name: newReplicas
+      expression: >-
+        request.resource.resource in ['deployments', 'statefulsets']
+          ? int(variables.newSpec.?replicas.orValue(0))
+        : request.resource.resource == 'daemonsets'
+          ? int(dyn(object).?status.?desiredNumberScheduled.orValue(0))
+        : [int(variables.newSpec.?parallelism.orValue(1)), int(variables.newSpec.?completions.orValue(2147483647))].min()
+    - name: addedFeatures
+      expression: >-
+        variables.newFeatures.filter(f, !(f in variables.oldFeatures) && !(f in variables.status.?features.orValue([])))
+    # Each limit that this change uses more of, and leaves exceeded. Status may lag, so the workload's entry is replaced.
+    - name: exceeded
+      expression: >-
+        variables.status.?limits.orValue([])
+        .filter(l, l.?counts.orValue('') == 'Replicas' && has(l.limit) && l.name in variables.newLimits
+          && variables.newReplicas > (l.name in variables.oldLimits ? variables.oldReplicas : 0))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
+          - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
+        .filter(l, double(l.total) > double(l.limit))
+    - name: license
+      expression: >-
+        'the License "' + params.metadata.name + '"'
+        + (variables.status.mode == 'Licensed' ? '' : ' (no license is in force: ' + variables.status.?reason.orValue('') + ')')
+  validations:
+    # Where nothing is granted, no tier is worse than the one that the workload had.
+    - expression: >-
+        variables.newTier in ['', variables.oldTier] || variables.newTier == variables.status.?tier.orValue('')
+        || (variables.status.mode == 'Denied' && variables.oldTier != '')
+      reason: Forbidden
+      message: "TierNotGranted: the workload needs a tier that its License does not grant. Correct signet.dev/tier, or get a license for it."
+      messageExpression: >-
+        'TierNotGranted: the workload needs the tier "' + variables.newTier + '", but ' + variables.license + ' grants '
+        + (has(variables.status.tier) ? '"' + variables.status.tier + '"' : 'no tier')
+        + '. Get a license for that tier, or deploy the granted one.'
+    - expression: size(variables.addedFeatures) == 0
+      reason: Forbidden
+      message: "FeatureNotGranted: the workload needs a feature that its License does not grant. Correct signet.dev/features, or get a license for it."
+      messageExpression: >-
+        'FeatureNotGranted: the workload needs "' + variables.addedFeatures.join('", "') + '", which ' + variables.license
+        + ' does not grant. Get a license that has what it needs, or turn that off.'
+    - expression: size(variables.exceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's replicas would exceed a limit of its License. Ask for fewer, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
+        + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
+        + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+
+---
 # Source: signet/templates/crd-guard.yaml
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
@@ -246,6 +860,66 @@ spec:
       message: >-
         The cluster has a newer revision of this CRD, which serves older releases of Signet too.
         Keep it: with Helm, add --skip-crds.
+
+---
+# Source: signet/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: signet.warn
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: signet.warn
+  validationActions: [Warn]
+  paramRef: {selector: {}, parameterNotFoundAction: Allow}
+
+---
+# Source: signet/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: signet.warn-scale
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: signet.warn-scale
+  validationActions: [Warn]
+  paramRef: {selector: {}, parameterNotFoundAction: Allow}
+
+---
+# Source: signet/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: signet.deny
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: signet.deny
+  validationActions: [Deny]
+  paramRef: {selector: {}, parameterNotFoundAction: Allow}
+
+---
+# Source: signet/templates/admission-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: signet.deny-scale
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: signet.deny-scale
+  validationActions: [Deny]
+  paramRef: {selector: {}, parameterNotFoundAction: Allow}
 
 ---
 # Source: signet/templates/crd-guard.yaml

@@ -90,6 +90,11 @@ async function readRendered(paths: readonly string[]): Promise<Rendered> {
   for await (const { name, bytes } of readObjectFiles(paths, process.stdin)) {
     for (const object of objectsIn(bytes, name)) rendered.add(object);
   }
+  for (const { apiVersion, kind, place } of rendered.passedOver) {
+    say(
+      `${place.file}:${place.line}: ${quote(`${apiVersion} ${kind}`)} has the label, but is no kind that is checked.`,
+    );
+  }
   if (rendered.objectCount > 0) return rendered;
   // A `helm template` that fails writes nothing to the pipe, and that must not pass.
   throw new UsageError("The input holds no Kubernetes object. Check the path, or the command that renders it.");

@@ -33,7 +33,7 @@ export function judge(subjects: readonly Subject[], product: Product | undefined
     const remarks = [
       ...judgeClaims(workload.claims, evaluation),
       ...(images?.judge(subject) ?? []),
-      ...(product && uncounted.length > 0 ? [limitNotCounted(uncounted, [...counted.keys()])] : []),
+      ...(product && uncounted.length > 0 ? [limitNotCounted(uncounted, [...counted.keys()].sort())] : []),
       ...(workload.replicas === undefined && countsToward.length > 0 ? [replicasUnknown()] : []),
     ];
     return {

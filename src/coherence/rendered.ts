@@ -39,11 +39,20 @@ const licenseSchema = z.object({
 });
 const configMapSchema = z.object({ data: entries, binaryData: entries });
 const namedSchema = z.object({ metadata: named });
+/** What runs Pods, and was not itself made by something else. */
+const runsPodsSchema = z.object({
+  metadata: z.object({ ownerReferences: z.optional(z.never()) }),
+  spec: z
+    .looseObject({})
+    .check(z.refine((spec) => "template" in spec || "jobTemplate" in spec || "containers" in spec)),
+});
 
 export type RenderedLicense = z.infer<typeof licenseSchema>;
 
 export class Rendered {
   readonly licenses: RenderedLicense[] = [];
+  /** They have the label and run Pods, but are of no kind that is judged. */
+  readonly passedOver: PlacedObject[] = [];
   /** Of any kind. */
   objectCount = 0;
   readonly #inventory = new Inventory();
@@ -58,6 +67,8 @@ export class Rendered {
     if (kind) this.#addWorkload(kind, object);
     else if (type === "v1 ConfigMap") this.#configMaps.push(object);
     else if (type === `${API_VERSION} License`) this.licenses.push(read(object, (value) => licenseSchema.parse(value)));
+    else if (runsPodsSchema.safeParse(object.value).success && mentionsLabel(object.value))
+      this.passedOver.push(object);
   }
 
   /** The workloads whose License's name passes, in any namespace. */
@@ -97,11 +108,14 @@ export class Rendered {
   #addWorkload(kind: WorkloadKind, object: PlacedObject): void {
     try {
       const workload = read(object, (value) => readWorkload(kind, value));
+      // Two objects with one generateName are two workloads.
+      const generated = !namedSchema.safeParse(object.value).success;
+      if (generated) workload.name += `<${this.objectCount}>`;
       this.#inventory.put(workload);
       this.#workloads.set(idOf(workload.namespace, workload), { workload, place: object.place });
     } catch (error) {
       // Someone else's object may be a patch or a fragment.
-      if (mentionsLabel(object.value, new Set())) throw error;
+      if (mentionsLabel(object.value)) throw error;
     }
   }
 }
@@ -117,7 +131,7 @@ function read<T>({ kind, value, place }: PlacedObject, parse: (value: unknown) =
 }
 
 /** Aliases can make a value contain itself. */
-function mentionsLabel(value: unknown, seen: Set<unknown>): boolean {
+function mentionsLabel(value: unknown, seen = new Set<unknown>()): boolean {
   if (typeof value !== "object" || value === null || seen.has(value)) return false;
   seen.add(value);
   return LICENSE_LABEL in value || Object.values(value).some((inner) => mentionsLabel(inner, seen));

@@ -108,9 +108,17 @@ describe("what it reads", () => {
 
   it("passes over a namesake kind of another group, and a patch that is not ours", async () => {
     const patch = { apiVersion, kind, metadata: { name: "other" }, spec: { replicas: 2 } };
-    const { code, stdout } = await piped(yaml({ ...FAULTY, apiVersion: "apps.example.com/v1" }, patch));
+    const { code, stdout, stderr } = await piped(yaml({ ...FAULTY, apiVersion: "apps.example.com/v1" }, patch));
     expect(stdout).toContain("No active workload has the label signet.dev/license");
+    expect(stderr).toBe(
+      'signet: <stdin>:1: "apps.example.com/v1 Deployment" has the label, but is no kind that is checked.\n',
+    );
     expect(code).toBe(0);
+  });
+
+  it("counts each of the objects that share a generateName", async () => {
+    const job = workload("Job", counted(3, { metadata: { name: undefined, generateName: "run-" } }));
+    expect((await piped(yaml(job, job))).stdout).toContain("ask for 6 replicas");
   });
 
   it.each<[string, string | Uint8Array, string]>([
