@@ -30,11 +30,12 @@ export async function measure(): Promise<Figure[]> {
   });
 }
 
+/** In processor time, which a busy machine distorts less than it does the wall clock. */
 function timeOneCall(ask: (call: number) => boolean): number {
   let allowed = 0;
-  const startedAt = performance.now();
+  const before = process.cpuUsage();
   for (let call = 0; call < CALLS; call++) if (ask(call)) allowed++;
-  const elapsed = performance.now() - startedAt;
+  const { user, system } = process.cpuUsage(before);
   if (allowed !== CALLS / 2) throw new Error(`${allowed} of ${CALLS} checks were allowed, where half should be.`);
-  return (elapsed * 1e6) / CALLS;
+  return ((user + system) * 1000) / CALLS;
 }

@@ -10,8 +10,8 @@ import { FEATURE_PATH, type Server, type Start, withServers } from "./servers.js
 const STARTS = 21;
 const LOAD_ROUNDS = 7;
 const LOAD_SECONDS = 2;
-/** V8 gives back what a start needed once a process has been idle for 8 s. */
-const SETTLING = 12_000;
+/** V8 gives back what a start needed once a process has been idle for some 8 to 24 s. */
+const SETTLING = 35_000;
 const MEMORY_LIMIT_MIB = 64;
 const MIB = 1024 * 1024;
 const BARE = "bare node:http server";
@@ -41,6 +41,7 @@ async function speedAndMemory(start: Start): Promise<Figure[]> {
   const [sidecar, bare] = servers;
   const memory = (when: string): Figure =>
     atMost(1.3, `sidecar, private memory ${when}`, "MiB", sidecar.privateMemory(), bare.privateMemory());
+  const { goal, met, ...started } = memory("just after its start");
   await sleep(SETTLING);
   const idle = memory("idle");
 
@@ -59,6 +60,7 @@ async function speedAndMemory(start: Start): Promise<Figure[]> {
   return [
     { ...speed, baseline: { what: BARE, value: ofBare }, goal: "at least 0.9 times", met: value >= 0.9 * ofBare },
     { ...speed, baseline: { what: "nginx", value: ofNginx } },
+    started,
     idle,
     loaded,
   ];
