@@ -79,6 +79,38 @@ rules:
     verbs: [get]
 
 ---
+# Source: signet/templates/user-roles.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: signet:edit
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+rules:
+  - apiGroups: [signet.dev]
+    resources: [licenses, licensedproducts]
+    verbs: [create, update, patch, delete, deletecollection]
+
+---
+# Source: signet/templates/user-roles.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: signet:view
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+rules:
+  - apiGroups: [signet.dev]
+    resources: [licenses, licensedproducts]
+    verbs: [get, list, watch]
+
+---
 # Source: signet/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -181,6 +213,7 @@ spec:
         app.kubernetes.io/version: 0.1.0
     spec:
       serviceAccountName: signet
+      shareProcessNamespace: true
       enableServiceLinks: false
       topologySpreadConstraints:
         - maxSkew: 1

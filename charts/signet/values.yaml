@@ -19,6 +19,9 @@ watchOwnNamespace: false
 # The uid of kube-system, for licenses bound to a cluster. Needed only with Roles, which cannot read it.
 clusterId: ""
 
+# Adds Signet's kinds to the built-in view, edit and admin roles. Left out with Roles only.
+userRoles: true
+
 # Annotate licensed pods when their license changes, so that they see it in seconds. Grants patch on pods.
 nudgePods: false
 
@@ -70,6 +73,11 @@ networkPolicy:
   metricsFrom: []
 
 serviceMonitor:
+  enabled: false
+  interval: 60s
+  labels: {}
+# Scrapes the sidecars, which alone know the usage that apps report.
+podMonitor:
   enabled: false
   interval: 60s
   labels: {}

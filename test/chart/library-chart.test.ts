@@ -74,6 +74,15 @@ test("the chart's own product and manifests are passed on unchanged", async () =
   expect((await helm(["template", own])).stdout).toContain('"calls":10000000');
 });
 
+test.each([
+  ["CRLF and a byte-order mark", (text: string) => Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`)],
+  ["UTF-16", (text: string) => Buffer.from(`\ufeff${text}`, "utf16le")],
+])("a product file with %s reads as the clean one", async (_, deliver) => {
+  const product = deliver(readFileSync("examples/chart/signet/product.yaml", "utf8"));
+  const delivered = await byKind({}, [], await exampleChart({ "signet/product.yaml": product }));
+  expect(delivered.LicensedProduct).toEqual((await byKind()).LicensedProduct);
+});
+
 test("the label is on the workload and its pods, but not in the selector", async () => {
   const { metadata, spec } = (await byKind()).Deployment;
   expect(metadata.labels["signet.dev/license"]).toBe("acme");

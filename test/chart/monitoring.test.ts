@@ -17,13 +17,13 @@ const info = (state: string, reason = state): Series => ["license_info", `state=
 const condition = (type: string, value: number): Series => ["license_condition", `type="${type}"`, value];
 const expiry = (days: number): Series => ["license_expiry_timestamp_seconds", "", days * DAY];
 const evaluation = (days: number): Series => ["license_fallback_end_timestamp_seconds", "", days * DAY];
-const use = (used: number, limit: number): Series[] => [
-  ["license_limit_used", 'limit="nodes"', used],
-  ["license_limit", 'limit="nodes"', limit],
+const use = (used: number, limit: number, source = "license"): Series[] => [
+  [`${source}_limit_used`, 'limit="nodes"', used],
+  [`${source}_limit`, 'limit="nodes"', limit],
 ];
 const leader = (value: number): Series => ["operator_leader", "", value];
 
-/** What the operator exports for 40 minutes, and every alert that then fires. */
+/** What is exported for 40 minutes, and every alert that then fires. */
 const CASES: [string, Series[], string[]][] = [
   ["a healthy license", [info("Valid"), expiry(200), condition("ExpiringSoon", 0), condition("Coherent", 1)], []],
   ["a perpetual license", [info("Valid"), condition("ExpiringSoon", 0)], []],
@@ -41,6 +41,8 @@ const CASES: [string, Series[], string[]][] = [
   ["incoherence that lasts for a rollout", [["license_condition", 'type="Coherent"', "1x32 0x8"]], []],
   ["80% of a limit", use(8, 10), []],
   ["90% of a limit", use(9, 10), ["SignetLimitNear"]],
+  ["90% of a limit, as an app reports it", use(9, 10, "sidecar"), ["SignetLimitNear"]],
+  ["more than a limit, as an app reports it", use(11, 10, "sidecar"), ["SignetLimitExceeded"]],
   ["all of a limit", use(10, 10), ["SignetLimitNear"]],
   ["more than a limit", use(11, 10), ["SignetLimitExceeded"]],
   ["use of a limit of zero", use(1, 0), ["SignetLimitExceeded"]],

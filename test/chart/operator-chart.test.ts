@@ -6,6 +6,7 @@ const WITH_INJECTION = ["--api-versions", "admissionregistration.k8s.io/v1/Mutat
 const EVERYTHING = {
   networkPolicy: { enabled: true, apiServer: { cidrs: ["192.0.2.1/32"] } },
   serviceMonitor: { enabled: true },
+  podMonitor: { enabled: true },
   prometheusRule: { enabled: true },
   grafanaDashboard: { enabled: true },
   crds: { upgrade: "Always" },

@@ -1,8 +1,9 @@
 import { expect, test } from "vitest";
 import { chartAccount } from "../support/chart-account.js";
 import { useCluster } from "../support/cluster.js";
+import { OPERATOR_CHART } from "../support/helm.js";
 
-const cluster = useCluster();
+const cluster = useCluster({ controllers: true });
 
 /** Those of the requests that the account may make. */
 async function allowed(account: { kubeconfig: string }, requests: string[]) {
@@ -50,4 +51,24 @@ test("with Roles, it sees nothing outside the listed namespaces", async () => {
   const needed = ["watch secrets -n shop", "patch pods -n shop", "update leases.coordination.k8s.io/signet-acme"];
   const outside = ["list secrets -A", "get secrets -n narrow", "list nodes", "get namespaces/kube-system"];
   expect(await allowed(account, [...needed, ...NEVER, ...outside])).toEqual(needed);
+});
+
+test("the built-in roles cover Licenses, but not their status", async () => {
+  const values = { networkPolicy: { enabled: true, apiServer: { cidrs: ["192.0.2.1/32"] } }, operatorClass: "users" };
+  const install = ["install", "signet", OPERATOR_CHART, "--no-hooks", "--skip-crds", "-f", "-"];
+  expect(await cluster.helm(install, JSON.stringify(values))).toMatchObject({ code: 0 });
+  const requests = [
+    "list licenses",
+    "create licenses",
+    "create licensedproducts",
+    "update licenses --subresource status",
+  ];
+  for (const [role, count] of [
+    ["view", 1],
+    ["edit", 3],
+  ] as const) {
+    await cluster.kubectl(["create", "rolebinding", role, "--clusterrole", role, "--user", role]);
+    const asUser = requests.map((request) => `${request} --as ${role}`);
+    await expect.poll(() => allowed(cluster, asUser)).toEqual(asUser.slice(0, count));
+  }
 });

@@ -1,4 +1,4 @@
-# A Prometheus rule file. It expects the operator's scrape job to have a name that starts with "signet".
+# A Prometheus rule file. It expects the scrape jobs to have names that start with "signet".
 # Each rule drops the pod's labels, so that a change of leader does not restart an alert.
 groups:
   - name: signet
@@ -69,6 +69,7 @@ groups:
         expr: |
           max by (namespace, license, limit) (
             signet_license_limit_used{job=~"signet.*"} / signet_license_limit{job=~"signet.*"}
+            or signet_sidecar_limit_used{job=~"signet.*"} / signet_sidecar_limit{job=~"signet.*"}
           ) > 0.8 <= 1
         for: 15m
         labels: {severity: info}
@@ -79,6 +80,7 @@ groups:
         expr: |
           max by (namespace, license, limit) (
             signet_license_limit_used{job=~"signet.*"} > signet_license_limit{job=~"signet.*"}
+            or signet_sidecar_limit_used{job=~"signet.*"} > signet_sidecar_limit{job=~"signet.*"}
           )
         for: 15m
         labels: {severity: warning}

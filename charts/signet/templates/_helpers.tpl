@@ -62,8 +62,12 @@ securityContext:
 resources: {{ toJson .Values.resources }}
 {{- end }}
 
-{{/* What their pods have in common. */}}
-{{- define "signet.placement" -}}
+{{/*
+What their pods have in common. As process 1, Node would lose a SIGTERM that came while it was starting, then take the
+Lease, and be killed with it. A shared process namespace leaves that place to the pause container.
+*/}}
+{{- define "signet.podSpec" -}}
+shareProcessNamespace: true
 enableServiceLinks: false
 {{- range $field := list "imagePullSecrets" "nodeSelector" "tolerations" "affinity" "priorityClassName" }}
 {{- with get $.Values $field }}

@@ -72,7 +72,7 @@ spec:
     spec:
       restartPolicy: Never
       serviceAccountName: {{ $name }}
-      {{- include "signet.placement" . | nindent 6 }}
+      {{- include "signet.podSpec" . | nindent 6 }}
       containers:
         - name: crds
           {{- include "signet.container" . | nindent 10 }}

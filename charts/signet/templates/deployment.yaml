@@ -16,7 +16,7 @@ spec:
       {{- end }}
     spec:
       serviceAccountName: {{ include "signet.name" . }}
-      {{- include "signet.placement" . | nindent 6 }}
+      {{- include "signet.podSpec" . | nindent 6 }}
       topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname

@@ -30,6 +30,30 @@ spec:
       relabelings:
         - {action: replace, targetLabel: job, replacement: {{ $job }}}
 {{- end }}
+{{- if .Values.podMonitor.enabled }}
+---
+apiVersion: monitoring.coreos.com/v1
+kind: PodMonitor
+metadata:
+  name: {{ include "signet.name" . }}
+  namespace: {{ .Release.Namespace | quote }}
+  labels: {{ merge (include "signet.labels" . | fromYaml) .Values.podMonitor.labels | toJson }}
+spec:
+  {{- with include "signet.watchNamespaces" . | fromJsonArray }}
+  namespaceSelector: {matchNames: {{ toJson . }}}
+  {{- else }}
+  namespaceSelector: {any: true}
+  {{- end }}
+  selector:
+    matchExpressions:
+      - {key: signet.dev/license, operator: Exists}
+  podMetricsEndpoints:
+    - port: signet-metrics
+      interval: {{ .Values.podMonitor.interval }}
+      relabelings:
+        - {action: replace, targetLabel: job, replacement: {{ $job }}}
+        - {action: replace, targetLabel: license, sourceLabels: [__meta_kubernetes_pod_label_signet_dev_license]}
+{{- end }}
 {{- if .Values.prometheusRule.enabled }}
 ---
 apiVersion: monitoring.coreos.com/v1
