@@ -1,0 +1,38 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  test:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    strategy:
+      matrix:
+        node: [20, 24]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: ./.github/actions/set-up
+        with:
+          node: ${{ matrix.node }}
+      # promtool comes with prometheus.
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends prometheus lua5.1
+      - run: npm run lint
+      - run: npm run typecheck
+      - run: npm run generate -- --check
+      - run: npm test
+
+  e2e:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: ./.github/actions/set-up
+        with:
+          node: 24
+      - run: npm run e2e:kind

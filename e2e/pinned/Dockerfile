@@ -1,0 +1,3 @@
+ARG SIGNET_IMAGE
+FROM ${SIGNET_IMAGE}
+COPY product.yaml /etc/signet/products/
