@@ -21,7 +21,7 @@ jobs:
         with:
           node: ${{ matrix.node }}
       # promtool comes with prometheus.
-      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends prometheus lua5.1
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends prometheus strace lua5.1
       - run: npm run lint
       - run: npm run typecheck
       - run: npm run generate -- --check
