@@ -83,6 +83,12 @@ test.each([
   expect(delivered.LicensedProduct).toEqual((await byKind()).LicensedProduct);
 });
 
+test("a limit of null is spelt out, so that no patch can drop it", async () => {
+  const withLimit = (users: unknown) => ({ tiers: { top: { limits: { users, nodes: 0 } }, bare: {} } });
+  const own = await exampleChart({ "signet/product.yaml": vendor.resource(withLimit(null)) });
+  expect((await byKind({}, [], own)).LicensedProduct.spec).toEqual(vendor.resource(withLimit("unlimited")).spec);
+});
+
 test("the label is on the workload and its pods, but not in the selector", async () => {
   const { metadata, spec } = (await byKind()).Deployment;
   expect(metadata.labels["signet.dev/license"]).toBe("acme");

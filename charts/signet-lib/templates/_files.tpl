@@ -41,5 +41,11 @@ license.json and license.revocations.sig is revocations.sig. They go straight to
 {{- if not (and (eq (toString $product.kind) "LicensedProduct") ($product.metadata).name $product.spec) }}
 {{- fail (print "The chart needs a LicensedProduct, with a name and a spec, in signet/product.yaml. " ($product.Error | default "")) }}
 {{- end }}
+{{- /* A merge patch reads null as "remove", which would turn no limit into a limit of 0. */}}
+{{- range $grant := append (values ($product.spec.tiers | default dict)) $product.spec.fallback }}
+{{- range $name, $amount := ($grant).limits }}
+{{- if kindIs "invalid" $amount }}{{ $_ := set $grant.limits $name "unlimited" }}{{ end }}
+{{- end }}
+{{- end }}
 {{- toJson $product }}
 {{- end }}
