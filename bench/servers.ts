@@ -1,7 +1,7 @@
 // The servers that the sidecar's figures compare, each giving the same answer to the same request.
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { get } from "node:http";
 import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
@@ -18,11 +18,12 @@ export type Kind = "sidecar" | "bare" | "nginx";
 
 export interface Server {
   url: string;
-  child: ChildProcess;
   /** From the spawn to the first 200, in milliseconds. */
   startedIn: number;
   /** Resident memory that no file backs and no other process shares, in MiB. */
   privateMemory(): number;
+  /** What all its threads have used so far, in seconds. */
+  processorTime(): number;
   stop(): Promise<void>;
 }
 
@@ -48,7 +49,13 @@ export async function withServers<T>(work: (start: Start) => Promise<T>): Promis
         await sleep(2);
       }
       const startedIn = performance.now() - spawnedAt;
-      return { url, child, startedIn, privateMemory: () => anonymousMemory(child), stop: () => stop(child) };
+      return {
+        url,
+        startedIn,
+        privateMemory: () => anonymousMemory(child),
+        processorTime: () => processorTime(child),
+        stop: () => stop(child),
+      };
     });
   } finally {
     await Promise.all(children.map(stop));
@@ -107,6 +114,12 @@ function answers(url: string): Promise<boolean> {
 
 function anonymousMemory({ pid }: ChildProcess): number {
   return Number(/^Anonymous:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/smaps_rollup`, "utf8"))?.[1]) / 1024;
+}
+
+function processorTime({ pid }: ChildProcess): number {
+  const nanosecondsOf = (thread: string): number =>
+    Number.parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, "utf8"), 10);
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + nanosecondsOf(thread), 0) / 1e9;
 }
 
 async function stop(child: ChildProcess): Promise<void> {

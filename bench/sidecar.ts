@@ -8,8 +8,7 @@ import { type Figure, median } from "./figure.js";
 import { FEATURE_PATH, type Server, type Start, withServers } from "./servers.js";
 
 const STARTS = 21;
-const LOAD_ROUNDS = 7;
-const LOAD_SECONDS = 2;
+const LOAD_ROUNDS = 21;
 /** V8 gives back what a start needed once a process has been idle for some 8 to 24 s. */
 const SETTLING = 35_000;
 const MEMORY_LIMIT_MIB = 64;
@@ -45,24 +44,35 @@ async function speedAndMemory(start: Start): Promise<Figure[]> {
   await sleep(SETTLING);
   const idle = memory("idle");
 
-  const rates = servers.map((): number[] => []);
-  let loaded = idle;
-  for (const server of servers) await load(server, 1);
+  const speed = await speedOf(servers);
+  const loaded = memory("after load");
+  await Promise.all(servers.map((server) => server.stop()));
+  return [...speed, started, idle, loaded];
+}
+
+/** A busy machine moves the rates a lot, and the processor time of one check far less. */
+async function speedOf(servers: readonly [sidecar: Server, bare: Server, nginx: Server]): Promise<Figure[]> {
+  const runs = servers.map((server) => ({ server, rates: [] as number[], costs: [] as number[] }));
   for (let round = 0; round < LOAD_ROUNDS; round++) {
-    for (const [index, server] of servers.entries()) {
-      rates[index]?.push(await load(server, LOAD_SECONDS));
-      if (server === bare) loaded = memory("after load");
+    for (const { server, rates, costs } of round % 2 === 0 ? runs.toReversed() : runs) {
+      const before = server.processorTime();
+      const { rate, requests } = await load(server, 1);
+      rates.push(rate);
+      costs.push(((server.processorTime() - before) * 1e6) / requests);
     }
   }
-  await Promise.all(servers.map((server) => server.stop()));
-  const [value = 0, ofBare = 0, ofNginx = 0] = rates.map(median);
+  const [value = 0, ofBare = 0, ofNginx = 0] = runs.map(({ rates }) => median(rates));
+  const [cost = 0, costOfBare = 0] = runs.map(({ costs }) => median(costs));
   const speed = { what: "sidecar, feature checks", value, unit: "a second" };
   return [
     { ...speed, baseline: { what: BARE, value: ofBare }, goal: "at least 0.9 times", met: value >= 0.9 * ofBare },
     { ...speed, baseline: { what: "nginx", value: ofNginx } },
-    started,
-    idle,
-    loaded,
+    {
+      what: "sidecar, processor time of one check",
+      value: cost,
+      unit: "µs",
+      baseline: { what: BARE, value: costOfBare },
+    },
   ];
 }
 
@@ -77,7 +87,10 @@ async function underMemoryLimit(start: Start): Promise<Figure[]> {
     sidecar = await start("sidecar", ["sh", "-c", 'echo $$ > "$0" && exec "$@"', join(group, "cgroup.procs")]);
     let met = true;
     for (const path of [FEATURE_PATH, "/v1/limits/users?usage=3"]) {
-      met &&= (await load(sidecar, 5, path, 256).catch(() => 0)) > 0;
+      met &&= await load(sidecar, 5, path, 256).then(
+        ({ requests }) => requests > 0,
+        () => false,
+      );
     }
     const value = Number(readFileSync(join(group, "memory.max_usage_in_bytes"), "utf8")) / MIB;
     const what = `sidecar, peak memory under 256 connections in a ${MEMORY_LIMIT_MIB} MiB limit`;
@@ -100,12 +113,20 @@ function makeMemoryGroup(): string | undefined {
   return group;
 }
 
-/** Requests a second. Throws if any request failed. */
-async function load({ url }: Server, seconds: number, path = FEATURE_PATH, connections = 32): Promise<number> {
+/** Throws if any request failed. */
+async function load(
+  { url }: Server,
+  seconds: number,
+  path = FEATURE_PATH,
+  connections = 32,
+): Promise<{ rate: number; requests: number }> {
   const flags = ["-t1", `-c${connections}`, `-d${seconds}s`, "--timeout", "10s"];
   const { stdout } = await promisify(execFile)("wrk", [...flags, url + path]);
   if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`Requests failed under load:\n${stdout}`);
-  return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)?.[1]);
+  return {
+    rate: Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)?.[1]),
+    requests: Number(/(\d+) requests in/.exec(stdout)?.[1]),
+  };
 }
 
 function atMost(times: number, what: string, unit: string, value: number, ofBare: number): Figure {

@@ -1,5 +1,4 @@
 import { once } from "node:events";
-import { setFlagsFromString } from "node:v8";
 import { Command } from "commander";
 import { SECOND } from "../license/time.js";
 import { ListenError } from "../sidecar/listeners.js";
@@ -43,9 +42,6 @@ async function serve(flags: Flags): Promise<void> {
     throw error instanceof ListenError ? new UsageError(error.message) : error;
   });
   log.info({ port: sidecar.port, healthPort: sidecar.healthPort }, "listening");
-  // A request leaves nothing alive, so a larger young generation would only hold garbage. The flag is set this
-  // late because Node's own modules lose their compile cache once any flag has changed.
-  setFlagsFromString("--semi-space-growth-factor=1");
   await stopped;
   await sidecar.stop();
   log.info("stopped");
