@@ -1,6 +1,14 @@
 // Collects the files for one Secret from what a customer has: folders, single files and whole deliveries.
 import { readLicensePath } from "../disk/license-files.js";
-import { among, type Files, LICENSE_FILES, MANIFEST_FILES, pickFiles, REVOCATION_FILES } from "../license/files.js";
+import {
+  among,
+  type Files,
+  KNOWN_FILES,
+  LICENSE_FILES,
+  MANIFEST_FILES,
+  pickFiles,
+  REVOCATION_FILES,
+} from "../license/files.js";
 import type { Product } from "../license/product.js";
 import { type Fault, isFault } from "../license/reasons.js";
 import { archivesIn, verifyBundle } from "./bundle.js";
@@ -25,7 +33,9 @@ export async function gatherFiles(
     const isDelivery = !loose || (!pickFiles(loose, among(LICENSE_FILES)) && (await archivesIn(path)).length > 0);
     const files = isDelivery ? await filesOfDelivery(path, product, destination, progress) : loose;
     if (isFault(files)) return files;
-    sources.unshift(files);
+    // Beside manifests or a list, a file under another name is a note to the reader, and no license.
+    const isAddition = sources.length > 0 && pickFiles(files, (name) => isManifest(name) || isRevocation(name));
+    sources.unshift((isAddition && pickFiles(files, among(KNOWN_FILES))) || files);
   }
   return new Map(GROUPS.flatMap((group) => [...(sources.map((files) => pickFiles(files, group)).find(Boolean) ?? [])]));
 }

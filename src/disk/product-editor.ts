@@ -1,5 +1,5 @@
 // Changes a product file in place of rewriting it, so that its comments, its order and its neighbours stay.
-import { type Document, isMap, isSeq, parseAllDocuments, type YAMLMap } from "yaml";
+import { type Document, isMap, isNode, isSeq, parseAllDocuments, type YAMLMap } from "yaml";
 import { readText } from "../license/input/text.js";
 import { plainYaml } from "../license/input/yaml.js";
 import { ProductError } from "../license/product.js";
@@ -19,7 +19,13 @@ export function editProduct(file: Uint8Array, name: string, changes: readonly Sp
   const spec = document && productIn(document)?.get("spec");
   if (!document || !isMap(spec)) throw notEditable(name);
   try {
-    for (const [path, value] of changes) spec.setIn(path, document.createNode(value));
+    for (const [path, value] of changes) {
+      const [old, node] = [spec.getIn(path, true), document.createNode(value)];
+      spec.setIn(
+        path,
+        isNode(old) ? Object.assign(node, { comment: old.comment, commentBefore: old.commentBefore }) : node,
+      );
+    }
   } catch {
     throw notEditable(name);
   }
