@@ -24,6 +24,7 @@ import { listPayload, type PayloadFile, privateKeyHashes } from "./payload.js";
 import { filesOf, openRecords } from "./records.js";
 import { type Release, readRelease } from "./release.js";
 import { filesAt } from "./renew.js";
+import { newestList } from "./revoke.js";
 import { FOR_MANIFESTS, type Issuer, openSigner, type Signer, signatureFile, signDocument } from "./signer.js";
 import { makeFolder, namesIn, replaceFiles } from "./storage.js";
 import { fileNameOf, PLAIN_NAME, PLAIN_NAME_RULE } from "./vendor-folder.js";
@@ -103,14 +104,13 @@ export async function packageDelivery(issuer: Issuer, order: PackageOrder, progr
 
 async function planOf(issuer: Issuer, order: PackageOrder): Promise<Plan> {
   const { folder, product } = issuer;
-  const records = openRecords(folder);
-  const record = (await records.licenses.all()).find(({ licenseId }) => licenseId === order.license);
+  const record = (await openRecords(folder).licenses.all()).find(({ licenseId }) => licenseId === order.license);
   const given = record ? filesOf(record) : await filesAt(order.license);
   const { terms, files } = await verifyLicense(given, product);
   const release = await readRelease(issuer, order.release, (version) => coversVersion(terms, version));
-  const list = await records.lists.last();
+  const list = await newestList(issuer);
   const beside = artifactsOf(given).revocations;
-  const revocations = list ? filesOf(list) : beside && !isFault(beside) ? beside : [];
+  const revocations = list ?? (beside && !isFault(beside) ? beside : []);
   const bundleId =
     order.bundleId ?? fileNameOf(`${product.name}-${release.manifest.version}-${terms.licenseId}`).replace(/^_/, "");
   if (!PLAIN_NAME.test(bundleId)) throw new IssuerError(`${quote(bundleId)} is no bundle id. Use ${PLAIN_NAME_RULE}.`);

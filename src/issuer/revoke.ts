@@ -1,13 +1,16 @@
 // Signs the next revocation list. It always names everything that was ever revoked.
 import { join } from "node:path";
 import { readLicensePath } from "../disk/license-files.js";
+import { verified } from "../license/examine.js";
+import type { Files } from "../license/files.js";
 import { signedNames } from "../license/product.js";
-import { verifyRevocations } from "../license/revocations.js";
+import { attempt } from "../license/reasons.js";
+import { findRevocation, verifyRevocations } from "../license/revocations.js";
 import { formatTime } from "../license/time.js";
 import { quote, quoteList } from "../license/wording.js";
 import { IssuerError } from "./issuer-error.js";
 import { type Entry, readLedger } from "./ledger.js";
-import { openRecords, type RevocationRecord, textsOf } from "./records.js";
+import { filesOf, openRecords, type RevocationRecord, textsOf } from "./records.js";
 import { FOR_REVOCATIONS, type Issuer, openSigner, type Signer, signDocument } from "./signer.js";
 import { replaceFiles, withLock } from "./storage.js";
 
@@ -48,6 +51,16 @@ export async function revoke(issuer: Issuer, order: RevocationOrder): Promise<Si
   });
   const warnings = left.map(({ licenseId }) => `${quote(licenseId)}, of the same lineage, still works. Add --lineage.`);
   return { ...list, keyId: signer.id, out, warnings };
+}
+
+/** A merge of two clones, or a revoked key, can leave the last list behind the records. */
+export async function newestList({ folder, product }: Issuer): Promise<Files | undefined> {
+  const { revocations, lists } = openRecords(folder);
+  const [revoked, last] = [await revocations.all(), await lists.last()];
+  if (!last && revoked.length === 0) return undefined;
+  const list = last && verified(await attempt(() => verifyRevocations(filesOf(last), product)));
+  if (list && revoked.every(({ licenseId }) => findRevocation([list], licenseId))) return list.files;
+  throw new IssuerError('The last revocation list lacks an entry, or its key is revoked. Run "signet-issuer revoke".');
 }
 
 async function signNext(

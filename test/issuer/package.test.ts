@@ -77,6 +77,15 @@ describe("package", () => {
     );
   });
 
+  test("ships no list that lacks a revocation from another clone", async () => {
+    const revoked = { version: 1, licenseId: "merged", revokedAt: "2026-01-01T00:00:00Z" };
+    writeFiles(office.dir, { "records/revoked/merged.json": revoked });
+    expect(await refusal("good payload")).toContain('Run "signet-issuer revoke"');
+    await office.must("revoke");
+    expect(office.read("revocations/revocations.json")).toContain("merged");
+    await office.must("package good payload");
+  });
+
   test("packages a license that starts later, or is bound to a cluster", async () => {
     await office.must("issue --customer A --starts 2090-01-01 --days 90 --cluster-id theirs --id later");
     expect((await office.must("package later payload")).stderr).toMatch(
