@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { readLicensePath } from "../disk/license-files.js";
 import { verified } from "../license/examine.js";
 import type { Files } from "../license/files.js";
+import { MAX_FILE_BYTES } from "../license/input/text.js";
 import { signedNames } from "../license/product.js";
 import { attempt } from "../license/reasons.js";
 import { findRevocation, verifyRevocations } from "../license/revocations.js";
@@ -88,6 +89,12 @@ async function signNext(
       reason: each.reason,
     })),
   });
+  if ([...files.values()].some(({ length }) => length > MAX_FILE_BYTES)) {
+    throw new IssuerError(
+      `A list of ${revoked.length} entries would pass 256 KiB, so nothing was revoked. ` +
+        `Delete the files of licenses that have expired from ${join(folder.records, "revoked")}.`,
+    );
+  }
   await verifyRevocations(files, product);
   for (const record of added) await revocations.add(record);
   if (!(await lists.add({ sequence, issuedAt, keyId: signer.id, files: textsOf(files) }))) {

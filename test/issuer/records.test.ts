@@ -122,6 +122,8 @@ describe("revoke", () => {
     const office = await Office.open();
     for (const id of ["a", "b"]) await office.must(`issue --customer A --days 90 --id ${id}`);
     expect(await office.refusal("revoke typo")).toContain("--unrecorded");
+    const many = Array.from({ length: 3000 }, (_, n) => `license-${n}`);
+    expect(await office.refusal(["revoke", ...many, "--unrecorded"])).toContain("would pass 256 KiB");
     await office.must("revoke a --reason refunded");
     await office.must("keygen --id lic-2");
     await office.must("product --retire-key lic-1");
