@@ -8,6 +8,7 @@ const MAY_IMPORT: Record<string, string[]> = {
   kube: [],
   metrics: [],
   client: ["license"],
+  verify: ["license"],
   coherence: ["license"],
   memory: ["license"],
   disk: ["license", "memory"],
@@ -41,8 +42,7 @@ it("imports in one direction only", () => {
 });
 
 it("keeps I/O and the clock out of the pure layers", () => {
-  const isPure = ({ file }: { file: string }) =>
-    ["license", "coherence"].includes(layerOf(file)) && !file.endsWith("index.ts");
+  const isPure = ({ file }: { file: string }) => ["license", "coherence"].includes(layerOf(file));
   const builtIns = imports.filter(isPure).filter(({ target }) => target.startsWith("node:"));
   expect([...new Set(builtIns.map(({ target }) => target))]).toEqual(["node:crypto"]);
   expect(

@@ -3,9 +3,8 @@ import { parse } from "yaml";
 import * as z from "zod/mini";
 import licensedProducts from "../../crds/licensedproducts.yaml";
 import licenses from "../../crds/licenses.yaml";
-import { ApiError, KubeClient } from "../kube/client.js";
-import { connect } from "../kube/connection.js";
-import { UsageError } from "./program.js";
+import type { KubeClient } from "../kube/client.js";
+import { kubeconfigOption, withCluster } from "./cluster-access.js";
 
 const DEFINITIONS = {
   apiVersion: "apiextensions.k8s.io/v1",
@@ -30,32 +29,14 @@ export function command(): Command {
   return new Command("crds")
     .summary("install or upgrade Signet's CRDs")
     .description("Installs or upgrades Signet's CRDs. One that is as new in the cluster, or newer, is left alone.")
-    .option("--kubeconfig <file>", "the cluster; by default KUBECONFIG, the pod's service account or ~/.kube/config")
-    .action(run);
+    .addOption(kubeconfigOption())
+    .action(({ kubeconfig }: { kubeconfig?: string }) => withCluster(kubeconfig, upgradeAll));
 }
 
-async function run({ kubeconfig }: { kubeconfig?: string }): Promise<void> {
-  const client = clientFor(kubeconfig);
-  try {
-    for (const text of [licensedProducts, licenses]) {
-      const ours = definitionSchema.parse(parse(text, { version: "1.1" }));
-      process.stdout.write(`${ours.metadata.name}: ${await upgrade(client, ours)}\n`);
-    }
-  } catch (error) {
-    if (!(error instanceof ApiError)) throw error;
-    throw new UsageError(
-      `${error.message}\nCheck that the cluster is up and that you may change CRDs, then try again.`,
-    );
-  } finally {
-    client.close();
-  }
-}
-
-function clientFor(kubeconfig: string | undefined): KubeClient {
-  try {
-    return new KubeClient(connect({ kubeconfig, env: process.env, homeConfig: true }));
-  } catch (error) {
-    throw error instanceof Error ? new UsageError(error.message) : error;
+async function upgradeAll(client: KubeClient): Promise<void> {
+  for (const text of [licensedProducts, licenses]) {
+    const ours = definitionSchema.parse(parse(text, { version: "1.1" }));
+    process.stdout.write(`${ours.metadata.name}: ${await upgrade(client, ours)}\n`);
   }
 }
 

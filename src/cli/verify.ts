@@ -54,6 +54,7 @@ async function verify(path: string | undefined, flags: Flags): Promise<void> {
   const artifacts = await readLicenseArgument(path, product);
   const now = flags.at ?? Date.now();
   const memory = flags.stateDir === undefined ? undefined : await openStateDir(flags.stateDir);
+  await memory?.checkpoint(now);
   const { examined, facts } = await examineWithMemory(memory, product, artifacts, now);
   const tier = flags.tier ?? intendedTier(product, process.env);
   const { verdict } = decide(examined, { ...facts, tier, clusterId: flags.clusterId }, now);

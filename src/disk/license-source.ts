@@ -30,6 +30,10 @@ export async function findLicense({ spec: { sources } }: Product, env: Environme
   return files ? artifactsOf(files) : {};
 }
 
+export function looksInAPath({ spec: { sources } }: Product, env: Environment, path?: string): boolean {
+  return (path ?? variable(env, sources?.pathVariable) ?? sources?.defaultPath) !== undefined;
+}
+
 export function intendedTier({ spec: { sources } }: Product, env: Environment): string | undefined {
   return variable(env, sources?.tierVariable);
 }

@@ -33,7 +33,6 @@ export async function examineWithMemory(
   const rememberedRevocations = [...(artifacts.rememberedRevocations ?? []), ...memory.revocationsFor(product)];
   const examined = await examine(product, { ...artifacts, rememberedRevocations }, earlier);
   await memory.rememberRevocations(examined);
-  await memory.checkpoint(now);
   const firstStartAt = await memory.firstStart(SCOPE, product, now);
   return { examined, facts: { firstStartAt, latestSeenAt: memory.timeAheadOf(now) } };
 }

@@ -12,8 +12,8 @@ export interface Announcement {
 export function announcementOf({ verdict, reminder }: Evaluation): Announcement {
   const { product, state, mode, reason, message, licenseId, tier, customer, expiresAt, warnings } = verdict;
   const fields = { product, state, mode, reason, licenseId, tier, customer, expiresAt, detail: message, warnings };
-  const key = JSON.stringify([fields, reminder, verdict.graceDaysLeft]);
-  const { daysLeft, graceDaysLeft } = verdict;
+  const { daysLeft, graceDaysLeft, features, limits } = verdict;
+  const key = JSON.stringify([fields, features, limits, reminder, graceDaysLeft]);
   return { ...toneOf(verdict, reminder), fields: { ...fields, daysLeft, graceDaysLeft }, key };
 }
 

@@ -5,6 +5,7 @@ import type { Artifacts } from "./files.js";
 import { lastGoodLicense, manifestsForKept } from "./keeping.js";
 import type { Product } from "./product.js";
 import { type Fault, STATE_OF_REASON } from "./reasons.js";
+import { listsInEffect } from "./revocations.js";
 import { isInForce, type Standing, standingOf, timelineOf } from "./standing.js";
 import type { Grant, VerifiedLicense } from "./terms.js";
 import { DAY, daysUntil, formatTime, type Instant } from "./time.js";
@@ -26,12 +27,14 @@ export async function evaluate(
 /** The cheap half of `evaluate`, which a long-running reader repeats as time passes. */
 export function decide(examined: Examined, facts: Facts, now: Instant): Evaluation {
   const { product } = examined;
-  const circumstances = { product, revocations: examined.revocationsInEffect, clusterId: facts.clusterId, now };
+  const revocations = listsInEffect(examined.revocationLists);
+  const circumstances = { product, revocations, clusterId: facts.clusterId, now };
   const supplied = standingOf(examined.license ?? NO_LICENSE, { ...circumstances, manifests: examined.manifests });
   // With no license supplied there is no replacement to wait for: the license was dropped on purpose.
-  const lastGood = examined.license && !isInForce(supplied) ? lastGoodLicense(examined) : undefined;
-  const keptManifests = manifestsForKept(examined);
-  const kept = lastGood && standingOf(lastGood, { ...circumstances, manifests: keptManifests });
+  const lastGood = examined.license && lastGoodLicense(examined, now);
+  const keptManifests = manifestsForKept(examined, lastGood);
+  const kept =
+    lastGood && !isInForce(supplied) ? standingOf(lastGood, { ...circumstances, manifests: keptManifests }) : undefined;
 
   const inForce = [supplied, kept].find((each) => each && isInForce(each));
   const license = inForce?.license;
@@ -59,7 +62,9 @@ export function decide(examined: Examined, facts: Facts, now: Instant): Evaluati
   };
   const fallbackEnd = outcome.endsAt === undefined ? undefined : outcome.endsAt + 1;
   const clockCatchesUp = facts.latestSeenAt === undefined ? undefined : facts.latestSeenAt - CLOCK_TOLERANCE;
-  const stages = [supplied.license, lastGood].flatMap((each) => (each ? stagesOf(each, product) : []));
+  const stages = [supplied.license, ...examined.kept.map(({ outcome }) => verified(outcome))].flatMap((each) =>
+    each ? stagesOf(each, product) : [],
+  );
   return {
     verdict: { ...verdict, warnings: warningsOf({ examined, verdict, standing, reminder, facts, now }) },
     nextChangeAt: firstAfter(now, [...stages, countdown?.ticksAt, fallbackEnd, clockCatchesUp]),
@@ -67,6 +72,7 @@ export function decide(examined: Examined, facts: Facts, now: Instant): Evaluati
     reminder,
     supplied,
     license,
+    lastGood,
     manifests: inForce && inForce === kept ? keptManifests : verified(examined.manifests),
   };
 }

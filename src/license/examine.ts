@@ -5,7 +5,7 @@ import { verifyLicense } from "./formats/verify-license.js";
 import { type Manifests, verifyManifests } from "./manifests.js";
 import type { Product } from "./product.js";
 import { attempt, type Fault, isFault } from "./reasons.js";
-import { listsInEffect, type RevocationList, verifyRevocations } from "./revocations.js";
+import { newestOfEachKey, type RevocationList, verifyRevocations } from "./revocations.js";
 import type { VerifiedLicense } from "./terms.js";
 
 export interface KeptLicense {
@@ -19,9 +19,9 @@ export interface Examined {
   manifests: Manifests | Fault | undefined;
   revocations: RevocationList | Fault | undefined;
   kept: readonly KeptLicense[];
-  keptManifests: Manifests | undefined;
-  /** The supplied and remembered lists that verify, less those that a newer one replaces. */
-  revocationsInEffect: readonly RevocationList[];
+  keptManifests: readonly Manifests[];
+  /** Of the supplied and remembered lists that verify, the newest of each key: another reader may know only some keys. */
+  revocationLists: readonly RevocationList[];
   /** Outcomes by the digest of their files, for the next examination to reuse. */
   outcomes: Outcomes;
 }
@@ -41,18 +41,21 @@ export async function examine(product: Product, artifacts: Artifacts, earlier?: 
   const list = once(product, verifyRevocations, outcomes.lists, known?.lists);
 
   const candidate = artifacts.license && (await license(artifacts.license));
+  const current = artifacts.manifests && (await manifests(artifacts.manifests));
   const kept: KeptLicense[] = [];
   for (const files of artifacts.kept ?? []) kept.push({ files, outcome: await license(files) });
+  const keptManifests: (Manifests | Fault)[] = [];
+  for (const files of artifacts.keptManifests ?? []) keptManifests.push(await manifests(files));
   const revocations = artifacts.revocations && (await list(artifacts.revocations));
   for (const files of artifacts.rememberedRevocations ?? []) await list(files);
   return {
     product,
     license: candidate,
-    manifests: artifacts.manifests && (await manifests(artifacts.manifests)),
+    manifests: current,
     revocations,
     kept,
-    keptManifests: verified(artifacts.keptManifests && (await manifests(artifacts.keptManifests))),
-    revocationsInEffect: listsInEffect([...outcomes.lists.values()].flatMap((each) => verified(each) ?? [])),
+    keptManifests: keptManifests.flatMap((each) => verified(each) ?? []),
+    revocationLists: newestOfEachKey([...outcomes.lists.values()].flatMap((each) => verified(each) ?? [])),
     outcomes,
   };
 }

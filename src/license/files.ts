@@ -30,8 +30,8 @@ export interface Artifacts {
   revocations?: Files | Fault | undefined;
   /** Licenses that were in force before, newest first. */
   kept?: readonly Files[] | undefined;
-  /** The last manifests that verified. */
-  keptManifests?: Files | undefined;
+  /** Manifests that verified before, newest first. */
+  keptManifests?: readonly Files[] | undefined;
   rememberedRevocations?: readonly Files[] | undefined;
 }
 

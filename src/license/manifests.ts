@@ -40,6 +40,8 @@ export type BundleManifest = z.infer<typeof bundleManifestSchema>;
 export interface Manifests {
   product?: ProductManifest | undefined;
   bundle?: BundleManifest | undefined;
+  /** Stands for the keys that signed them. */
+  signers: string;
   files: Files;
 }
 
@@ -57,7 +59,8 @@ export async function verifyManifests(files: Files, product: Product): Promise<M
     if (!names.includes(named)) throw mismatch(`The ${type} is for ${quote(named)}, not ${quote(names[0])}.`);
   }
   if (release && bundle) checkPair(release.content, sha256Hex(release.signed), bundle.content);
-  return { product: release?.content, bundle: bundle?.content, files };
+  const signers = [release?.signer, bundle?.signer].join();
+  return { product: release?.content, bundle: bundle?.content, signers, files };
 }
 
 export function manifestsMissing(absent = "product-manifest.json and bundle-manifest.json"): Fault {
@@ -70,15 +73,20 @@ export function manifestsMissing(absent = "product-manifest.json and bundle-mani
 }
 
 /** Why the license does not cover this release, if it does not. */
-export function disagreement(terms: Terms, { product, bundle }: Omit<Manifests, "files">): Fault | undefined {
-  const edition = terms.tier ?? "";
+export function disagreement(
+  terms: Terms,
+  { product, bundle }: Pick<Manifests, "product" | "bundle">,
+): Fault | undefined {
+  // A license with no tier, as Keygen's, has no edition to disagree about.
+  const edition = terms.tier;
   const version = product?.version ?? bundle?.version;
   const ownIds = terms.lineage && [terms.licenseId, ...terms.lineage];
   const cause = [
-    product &&
-      !product.editions.includes(edition) &&
+    edition !== undefined &&
+      product?.editions.includes(edition) === false &&
       `The license's edition ${quote(edition)} is not among the product manifest's: ${quoteList(product.editions)}.`,
-    bundle &&
+    edition !== undefined &&
+      bundle &&
       bundle.edition !== edition &&
       `The license's edition is ${quote(edition)}, but the bundle's is ${quote(bundle.edition)}.`,
     version !== undefined &&
@@ -101,11 +109,11 @@ async function open<T>(
   stem: string,
   schema: z.ZodMiniType<T>,
   { keys }: Product,
-): Promise<{ content: T; signed: string } | undefined> {
+): Promise<{ content: T; signed: string; signer: string } | undefined> {
   if (!files.has(`${stem}.json`) && !files.has(`${stem}.sig`)) return undefined;
   try {
-    const { value, signed } = await openDocument(files, stem, keys, "manifest");
-    return { content: parseClaims(schema, value, `${stem}.json`), signed };
+    const { value, signed, key } = await openDocument(files, stem, keys, "manifest");
+    return { content: parseClaims(schema, value, `${stem}.json`), signed, signer: key.fingerprint };
   } catch (error) {
     throw error instanceof Rejection
       ? new Rejection("ManifestInvalid", error.fault.message, error.fault.detail)

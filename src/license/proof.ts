@@ -40,8 +40,8 @@ export function proofOf(
     version: 1,
     product: verdict.product,
     license: license && encodeFiles(license.files),
-    manifests: license && manifests && encodeFiles(filesThatFit(manifests, examined?.keptManifests)),
-    revocations: examined?.revocationsInEffect.map(({ files }) => encodeFiles(files)) ?? [],
+    manifests: license && manifests && encodeFiles(filesThatFit(manifests, examined?.keptManifests[0])),
+    revocations: examined?.revocationLists.map(({ files }) => encodeFiles(files)) ?? [],
     clusterId,
   };
 }

@@ -40,18 +40,21 @@ export async function verifyRevocations(files: Files, product: Product): Promise
   return { product: list.product, fingerprint: key.fingerprint, sequence, issuedAt: list.issued_at, revoked, files };
 }
 
-/**
- * The lists that no other replaces. A higher sequence replaces a lower one. Across keys it must also be no older,
- * so that a vendor who counts from 1 again under a new key is not ignored.
- */
-export function listsInEffect(lists: readonly RevocationList[]): RevocationList[] {
-  return lists.filter(
-    (list) =>
-      !lists.some(
-        (other) =>
-          other.sequence > list.sequence && (other.fingerprint === list.fingerprint || other.issuedAt >= list.issuedAt),
-      ),
-  );
+export function newestOfEachKey(lists: readonly RevocationList[]): RevocationList[] {
+  return withoutReplaced(lists, (list, later) => later.fingerprint === list.fingerprint);
+}
+
+/** Across keys a list must also be no older to replace one, so a vendor who counts from 1 under a new key is heard. */
+export function listsInEffect(newestOfKeys: readonly RevocationList[]): RevocationList[] {
+  return withoutReplaced(newestOfKeys, (list, later) => later.issuedAt >= list.issuedAt);
+}
+
+/** Only a higher sequence ever replaces a list. */
+function withoutReplaced(
+  lists: readonly RevocationList[],
+  replaces: (list: RevocationList, later: RevocationList) => boolean,
+): RevocationList[] {
+  return lists.filter((list) => !lists.some((other) => other.sequence > list.sequence && replaces(list, other)));
 }
 
 export function findRevocation(lists: readonly RevocationList[], licenseId: string): Revocation | undefined {

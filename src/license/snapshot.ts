@@ -40,7 +40,7 @@ const snapshotSchema = z.object({
     manifests: sourceSchema,
     revocations: sourceSchema,
     kept: z.optional(z.array(filesSchema)),
-    keptManifests: z.optional(filesSchema),
+    keptManifests: z.optional(z.array(filesSchema)),
     rememberedRevocations: z.optional(z.array(filesSchema)),
   }),
   facts: z.object({
@@ -69,7 +69,7 @@ export function encodeSnapshot({ product, refusal, artifacts, facts }: Snapshot)
     manifests: storeSource(artifacts.manifests),
     revocations: storeSource(artifacts.revocations),
     kept: artifacts.kept?.map(store),
-    keptManifests: artifacts.keptManifests && store(artifacts.keptManifests),
+    keptManifests: artifacts.keptManifests?.map(store),
     rememberedRevocations: artifacts.rememberedRevocations?.map(store),
   };
   return JSON.stringify({ version: 1, product, refusal, artifacts: stored, facts, contents });
@@ -88,7 +88,7 @@ export function decodeSnapshot(text: string): Snapshot {
     manifests: loadSource(stored.manifests),
     revocations: loadSource(stored.revocations),
     kept: stored.kept?.map(load),
-    keptManifests: stored.keptManifests && load(stored.keptManifests),
+    keptManifests: stored.keptManifests?.map(load),
     rememberedRevocations: stored.rememberedRevocations?.map(load),
   };
   return { product, refusal, artifacts, facts };

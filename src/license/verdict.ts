@@ -64,6 +64,8 @@ export interface Evaluation {
   supplied: Standing;
   /** The license in force. */
   license: VerifiedLicense | undefined;
+  /** The kept license that would stand in for the supplied one. */
+  lastGood: VerifiedLicense | undefined;
   /** The manifests that workloads are held to. */
   manifests: Manifests | undefined;
 }
@@ -80,6 +82,7 @@ export function refusal(productName: string, { reason, message }: Fault, pinned 
     reminder: undefined,
     supplied: { reason, message },
     license: undefined,
+    lastGood: undefined,
     manifests: undefined,
   };
 }

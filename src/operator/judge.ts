@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import { objectKey } from "../kube/resource.js";
 import { decide } from "../license/evaluate.js";
 import { type Examined, examine, verified } from "../license/examine.js";
-import type { Artifacts } from "../license/files.js";
+import type { Artifacts, Files } from "../license/files.js";
 import { retain } from "../license/keeping.js";
 import type { Product } from "../license/product.js";
 import { type Fault, isFault, type Warning, withoutDetail } from "../license/reasons.js";
@@ -46,15 +46,18 @@ export async function judge(
   const { product, warnings } = productFor(watched, license, last);
   if (isFault(product)) return withoutProduct(watched, license, product, earlier.snapshot);
 
-  const { kept, keptManifests } = (spec.keepLastValid && last?.artifacts) || {};
-  const offered = await gather(watched, license);
+  const before =
+    last && !earlier.examined
+      ? await caughtUp(product, last, options.now())
+      : { artifacts: last?.artifacts, examined: earlier.examined };
+  const carried = before.artifacts ?? {};
   const artifacts: Artifacts = {
-    ...offered,
-    kept,
-    keptManifests,
-    rememberedRevocations: memory.revocationsFor(product),
+    ...(await gather(watched, license)),
+    ...(spec.keepLastValid && { kept: carried.kept, keptManifests: carried.keptManifests }),
+    // Its own lists too: the remembered one may be another tenant's, and fail under this product's rules for its key.
+    rememberedRevocations: [...memory.revocationsFor(product), ...listsIn(carried)],
   };
-  const examined = await examine(product, artifacts, earlier.examined);
+  const examined = await examine(product, artifacts, before.examined);
   const { firstStartAt = license.createdAt, forgetful } = await remember(options, license, examined);
 
   const now = options.now();
@@ -63,6 +66,20 @@ export async function judge(
   const retained = retain(examined, evaluation, spec.keepLastValid);
   const snapshot = { product: { name: product.name, spec: product.spec }, artifacts: retained, facts };
   return { evaluation, examined, snapshot, forgetful };
+}
+
+/** While no operator ran, a waiting renewal may have taken over in the sidecars. It is then the last good license. */
+async function caughtUp(
+  product: Product,
+  { artifacts, facts }: Snapshot,
+  now: Instant,
+): Promise<{ artifacts: Artifacts; examined: Examined }> {
+  const examined = await examine(product, artifacts);
+  return { examined, artifacts: retain(examined, decide(examined, facts, now), true) };
+}
+
+function listsIn({ revocations, rememberedRevocations = [] }: Artifacts): Files[] {
+  return [...rememberedRevocations, ...(revocations && !isFault(revocations) ? [revocations] : [])];
 }
 
 /** A slip in editing a product, as when a key is rotated, is a replacement that must not cause an outage either. */

@@ -11,8 +11,10 @@ import type { WatchedLicense } from "./watched-license.js";
 
 /** Its value is the License's name. A restore from backup changes every uid, but not this. */
 const PUBLISHED_FOR = "signet.dev/published-for";
-/** Answers that a retry alone will not change: forbidden or over quota, too large, invalid or immutable. */
-const LASTING_REFUSALS = [403, 413, 422];
+/** Answers that a retry alone will not change: denied by a webhook, forbidden or over quota, too large, immutable. */
+const LASTING_REFUSALS = [400, 403, 413, 422];
+/** A server error that comes this often in a row is no blip. A webhook that is down causes those. */
+const LASTING_ERRORS = 4;
 
 export interface Publication {
   changed: boolean;
@@ -27,6 +29,8 @@ export function publishedName(licenseName: string): string {
 export class Publisher {
   readonly #client: KubeClient;
   readonly #secrets: NamedObjects<StoredSecret>;
+  /** Server errors in a row, by the License's uid. */
+  readonly #errors = new Map<string, number>();
 
   constructor(client: KubeClient, cache: NamedObjects<StoredSecret>) {
     this.#client = client;
@@ -57,12 +61,20 @@ export class Publisher {
     };
     try {
       this.#secrets.wrote(await (stored ? this.#client.update(secrets, secret) : this.#client.create(secrets, secret)));
+      this.#errors.delete(license.uid);
       return { changed: true };
     } catch (error) {
       this.#secrets.invalidate(objectKey(ref));
-      if (!(error instanceof ApiError && LASTING_REFUSALS.includes(error.status))) throw error;
+      if (!(error instanceof ApiError && this.#lasts(error, license))) throw error;
       return { changed: false, obstacle: refused(ref, error) };
     }
+  }
+
+  #lasts({ status }: ApiError, { uid }: WatchedLicense): boolean {
+    if (status < 500) return LASTING_REFUSALS.includes(status);
+    const errors = (this.#errors.get(uid) ?? 0) + 1;
+    this.#errors.set(uid, errors);
+    return errors >= LASTING_ERRORS;
   }
 }
 

@@ -2,6 +2,7 @@
 import type { Logger } from "pino";
 import { pause } from "../kube/backoff.js";
 import type { KubeClient } from "../kube/client.js";
+import { readClusterId } from "../kube/cluster-id.js";
 import { EventRecorder } from "../kube/events.js";
 import { objectKey } from "../kube/resource.js";
 import { WorkQueue } from "../kube/work-queue.js";
@@ -33,6 +34,7 @@ export interface TermOptions {
   /** The namespaces to watch; undefined for all. */
   namespaces: readonly string[] | undefined;
   operatorClass: string | undefined;
+  /** For an operator that may not read it. */
   clusterId: string | undefined;
   pinned: ReadonlyMap<string, Product>;
   nudgePods: boolean;
@@ -65,8 +67,13 @@ export async function serveTerm(options: TermOptions, signal: AbortSignal, still
   const wakeAll = (): void => {
     for (const license of watched.licenses.values()) queue.add(objectKey(license));
   };
+  await Promise.all([watched.synced, deployed.synced]);
+  // Only now, when the watches show that our role has taken effect, does a refusal mean that we may not read it.
+  const clusterId = await findClusterId(options, signal);
+  if (signal.aborted) return;
   const reconciler: Reconciler = new Reconciler({
     ...options,
+    clusterId,
     watched,
     deployed,
     memory,
@@ -82,8 +89,6 @@ export async function serveTerm(options: TermOptions, signal: AbortSignal, still
 
   activity.leading = { statuses: () => reconciler.statuses(), queueDepth: () => queue.depth };
   try {
-    await Promise.all([watched.synced, deployed.synced]);
-    if (signal.aborted) return;
     await registerSharedLicenses(watched, reconciler, signal);
     log.info({ licenses: watched.licenses.size }, "watching");
     queue.start();
@@ -91,6 +96,17 @@ export async function serveTerm(options: TermOptions, signal: AbortSignal, still
   } finally {
     activity.leading = undefined;
   }
+}
+
+/** What the cluster says of itself comes first, or the flag would undo every binding. */
+async function findClusterId(
+  { client, log, clusterId: given }: TermOptions,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  const own = await persist("read the cluster's id", () => readClusterId(client), log, signal);
+  if (own && given && own !== given) log.warn({ clusterId: own }, "--cluster-id is ignored: kube-system is readable");
+  if (!own && !given) log.info("the cluster's id is unknown: a license bound to a cluster needs --cluster-id");
+  return own ?? given;
 }
 
 /** Replicas add up across the Licenses that hold one license, so all must be known before the first is counted. */

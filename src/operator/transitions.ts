@@ -14,16 +14,11 @@ interface Told {
 }
 
 /** Changes with the verdict, and at each reminder threshold, which the condition ExpiringSoon names. */
-export function headlineOf({
-  reason,
-  mode,
-  licenseId,
-  candidate,
-  warnings = [],
-  conditions = [],
-}: LicenseStatus): string {
+export function headlineOf(status: LicenseStatus): string {
+  const { reason, mode, licenseId, tier, features, limits = [], candidate, warnings = [], conditions = [] } = status;
   const reminder = conditions.find(({ type }) => type === "ExpiringSoon")?.message;
-  const told = [reason, mode, licenseId, candidate?.reason, warnings.map(({ code }) => code), reminder];
+  const grant = [tier, features, limits.map(({ name, limit }) => [name, limit])];
+  const told = [reason, mode, licenseId, grant, candidate?.reason, warnings.map(({ code }) => code), reminder];
   return sha256Hex(JSON.stringify(told)).slice(0, 12);
 }
 

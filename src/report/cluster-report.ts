@@ -2,7 +2,7 @@
 import * as z from "zod/mini";
 import { hasStatus } from "../kube/api-error.js";
 import type { KubeClient } from "../kube/client.js";
-import { namespaces } from "../kube/resource.js";
+import { readClusterId } from "../kube/cluster-id.js";
 import { formatTime, type Instant } from "../license/time.js";
 import {
   type LicenseSpec,
@@ -18,7 +18,6 @@ const licenseSchema = z.object({
   spec: licenseSpecSchema,
   status: z.catch(z.optional(licenseStatusSchema), undefined),
 });
-const namespaceSchema = z.object({ metadata: z.object({ uid: z.string() }) });
 
 export interface ReportedLicense {
   namespace: string;
@@ -71,13 +70,4 @@ async function listLicenses(
     });
   }
   return { namespace, licenses: reported };
-}
-
-async function readClusterId(client: KubeClient): Promise<string | undefined> {
-  try {
-    return namespaceSchema.safeParse(await client.get(namespaces, { name: "kube-system" })).data?.metadata.uid;
-  } catch (error) {
-    if (hasStatus(error, 403)) return undefined;
-    throw error;
-  }
 }

@@ -1,6 +1,6 @@
 // Plain files, outside a cluster. It does for one process what the operator does for a cluster: it keeps and remembers.
 import { FileError, readSmallFile } from "../disk/file-access.js";
-import { type Environment, findLicense, intendedTier } from "../disk/license-source.js";
+import { type Environment, findLicense, intendedTier, looksInAPath } from "../disk/license-source.js";
 import { examineWithMemory, openStateDir } from "../disk/state-dir.js";
 import { digestOfFiles } from "../license/digest.js";
 import { decide } from "../license/evaluate.js";
@@ -36,9 +36,9 @@ interface Examination {
   facts: Facts;
 }
 
-const EMPTY_FOLDER: Fault = {
+const GONE: Fault = {
   reason: "FileNotFound",
-  message: "The folder that was named holds no license. Put it there, or correct the path.",
+  message: "The license is no longer at its path. Put it back, or correct the path.",
 };
 
 export class FileSource implements Source {
@@ -112,12 +112,13 @@ export class FileSource implements Source {
   async #examine(product: Product, supplied: Artifacts, now: Instant): Promise<Examination> {
     const { license, tier, clusterId, pinned, env } = this.#settings;
     const earlier = this.#last?.reading;
+    await this.#memory?.checkpoint(now).catch((error: unknown) => this.#warn(error));
     const artifacts: Artifacts = {
       ...supplied,
       ...this.#kept,
-      // A folder is empty for a moment when its files are replaced, and that must not drop the license.
-      license: supplied.license ?? (license !== undefined && this.#kept.kept?.length ? EMPTY_FOLDER : undefined),
-      rememberedRevocations: earlier?.examined.revocationsInEffect.map(({ files }) => files),
+      // A path is empty for a moment when its files are replaced, and that must not drop the license.
+      license: supplied.license ?? (this.#kept.kept?.length && looksInAPath(product, env, license) ? GONE : undefined),
+      rememberedRevocations: earlier?.examined.revocationLists.map(({ files }) => files),
     };
     const { examined, facts } = await examineWithMemory(this.#memory, product, artifacts, now, earlier?.examined).catch(
       async (error: unknown): Promise<Examination> => {

@@ -38,7 +38,7 @@ export class KeptStore {
     this.#stored = text;
   }
 
-  #encode({ kept = [], keptManifests }: Kept): string {
+  #encode({ kept = [], keptManifests = [] }: Kept): string {
     return encodeSnapshot({ product: { name: this.#productName }, artifacts: { kept, keptManifests }, facts: {} });
   }
 }

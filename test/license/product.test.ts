@@ -1,4 +1,6 @@
 import { generateKeyPairSync } from "node:crypto";
+import { getPublicKey } from "@noble/ed25519";
+import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { stringify } from "yaml";
 import { evaluate } from "../../src/license/evaluate.js";
@@ -28,6 +30,19 @@ describe("a public key", () => {
     ["quoted hex", `'${raw.toString("hex")}'\u00a0`],
   ])("is the same key as %s", (_, text) => {
     expect(parsePublicKey(text, "key")).toEqual(parsePublicKey(pem, "key"));
+  });
+
+  it("is read in every raw form, whatever its bytes happen to spell", () => {
+    fc.assert(
+      fc.property(fc.uint8Array({ minLength: 32, maxLength: 32 }), (seed) => {
+        const bytes = Buffer.from(getPublicKey(seed));
+        const hex = bytes.toString("hex");
+        for (const text of [hex, hex.toUpperCase(), bytes.toString("base64")]) {
+          expect(parsePublicKey(text, "key").jwk).toMatchObject({ x: bytes.toString("base64url") });
+        }
+      }),
+      { seed: 8, numRuns: 400 },
+    );
   });
 
   it("may be RSA in PKCS#1", () => {

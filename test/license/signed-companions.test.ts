@@ -5,7 +5,7 @@ import { examine } from "../../src/license/examine.js";
 import type { Artifacts } from "../../src/license/files.js";
 import { retain } from "../../src/license/keeping.js";
 import { decodeSnapshot, encodeSnapshot } from "../../src/license/snapshot.js";
-import { artifacts, filesOf, inDays, type Texts, tampered, Vendor } from "../support/vendor.js";
+import { artifacts, DAY, filesOf, inDays, type Texts, tampered, Vendor } from "../support/vendor.js";
 
 const vendor = new Vendor();
 const rotated = new Vendor("acme", "2");
@@ -37,6 +37,11 @@ describe("manifests", () => {
   it("work beside a JWT, whose id they need not name", async () => {
     const files = { ...vendor.jwt({ jti: "other", tier: "enterprise" }), ...vendor.manifests() };
     expect((await verdictOf(files, { preset: "aigrc", requireManifests: true })).reason).toBe("Valid");
+  });
+
+  it("hold a license that has no tier to no edition", async () => {
+    const files = { ...vendor.jwt({ tier: undefined }), ...vendor.manifests() };
+    expect((await verdictOf(files, { format: "jwt", requireManifests: true })).reason).toBe("Valid");
   });
 
   it("are refused when half there, of another type, or signed with a license key", async () => {
@@ -84,25 +89,26 @@ describe("revocation lists", () => {
 
 describe("keeping the last good license", () => {
   /** Supplies each set of files in turn, through snapshots. A second reader must agree at each step. */
-  async function after(...deliveries: Texts[]) {
-    const product = vendor.product({ keys });
+  async function published(deliveries: Texts[], spec: object = {}) {
+    const product = vendor.product({ keys, ...spec });
     const now = Date.now();
     let carried: Artifacts = {};
-    let verdict: object = {};
     for (const files of deliveries) {
-      const examined = await examine(product, {
-        ...artifacts(files),
-        kept: carried.kept,
-        keptManifests: carried.keptManifests,
-      });
+      const { kept, keptManifests, revocations } = carried;
+      const rememberedRevocations = revocations instanceof Map ? [revocations] : [];
+      const examined = await examine(product, { ...artifacts(files), kept, keptManifests, rememberedRevocations });
       const evaluation = decide(examined, {}, now);
       const snapshot = { product: { name: "acme" }, artifacts: retain(examined, evaluation, true), facts: {} };
       carried = decodeSnapshot(encodeSnapshot(snapshot)).artifacts;
-      verdict = evaluation.verdict;
-      expect((await evaluate(product, carried, {}, now)).verdict).toEqual(verdict);
+      expect((await evaluate(product, carried, {}, now)).verdict).toEqual(evaluation.verdict);
     }
-    return verdict;
+    return (reader: object = {}, days = 0) =>
+      evaluate(vendor.product({ keys, ...spec, ...reader }), carried, {}, now + days * DAY).then(
+        ({ verdict }) => verdict,
+      );
   }
+  const after = async (...deliveries: Texts[]) => (await published(deliveries))();
+  const oldKeys = { keys: vendor.keys };
   const delivery = { ...license, ...vendor.manifests() };
   const kept = { mode: "Licensed", licenseId: "lic-1" };
 
@@ -140,5 +146,34 @@ describe("keeping the last good license", () => {
     expect(await after(license, second, { ...second, ...rotated.revocations(1, ["lic-2"]) })).toMatchObject({
       reason: "Revoked",
     });
+  });
+
+  it("serves a reader whose clock has not reached the renewal's start", async () => {
+    const renewal = vendor.detached({ license_id: "lic-2", from: inDays(-1) });
+    const read = await published([license, renewal, renewal]);
+    expect((await read()).licenseId).toBe("lic-2");
+    expect(await read({}, -2)).toMatchObject({ ...kept, warnings: [{ code: "RenewalPending" }] });
+  });
+
+  it("does not lose a license to a rollback that brings one in its grace period", async () => {
+    const read = await published([
+      license,
+      vendor.detached({ license_id: "lic-0", until: inDays(-5), grace_days: 14 }),
+    ]);
+    expect(await read()).toMatchObject({ licenseId: "lic-0", state: "GracePeriod" });
+    expect(await read({}, 10)).toMatchObject({ ...kept, state: "Valid" });
+  });
+
+  it("keeps manifests for a reader whose pinned keys lag behind a rotation", async () => {
+    const next = { ...rotated.detached({ license_id: "lic-2" }), ...rotated.manifests({}, { license_id: "lic-2" }) };
+    const read = await published([delivery, next, next], { requireManifests: true });
+    expect(await read(oldKeys)).toMatchObject(kept);
+  });
+
+  it("keeps a revocation for such a reader too", async () => {
+    const read = await published(
+      [vendor, rotated].map((each, index) => ({ ...license, ...each.revocations(index, ["lic-1"]) })),
+    );
+    expect((await read(oldKeys)).reason).toBe("Revoked");
   });
 });

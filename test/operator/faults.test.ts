@@ -86,6 +86,31 @@ describe.concurrent("the operator converges, and no sidecar answers wrongly, aft
     expect(proxy.requests.filter((request) => request.status === status)).toHaveLength(2 * kinds.length);
   });
 
+  it.for([400, 500])(
+    "a webhook's %i for every snapshot, which its status shows meanwhile",
+    async (status, { expect }) => {
+      const { proxy, site, witness } = await setUp(`webhook-${status}`);
+      proxy.fail({ status, match: ({ path, method }) => path.includes("/secrets/") && method === "PUT" });
+      await witness.renew("lic-2");
+      const { conditions } = await site.until({ licenseId: "lic-2" });
+      expect(conditions).toContainEqual(expect.objectContaining({ type: "Ready", reason: "PublishFailed" }));
+      proxy.heal();
+      await witness.convergesOn("lic-2");
+    },
+  );
+
+  it("a start before its role has taken effect", async ({ expect }) => {
+    const proxy = await startFaultProxy(cluster);
+    proxies.push(proxy);
+    proxy.fail({ status: 403 });
+    const site = new Installation(cluster, await cluster.namespace());
+    await launchOperator(proxy.kubeconfig, "--operator-class", "early", "--namespace", site.namespace);
+    await expect.poll(() => proxy.requests.some(({ path }) => path.includes("/leases/"))).toBe(true);
+    proxy.heal();
+    await site.install(site.vendor.detached(), { license: { operatorClass: "early" } });
+    expect(await site.until({ mode: "Licensed" })).toHaveProperty("clusterId");
+  });
+
   it("a spell with no API server, which it waits out without a storm", async ({ expect }) => {
     const { proxy, operator, witness } = await setUp("refused");
     const [connections, since] = [proxy.connections, Date.now()];

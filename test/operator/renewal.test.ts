@@ -53,8 +53,9 @@ inBothRbacModes(cluster, (setting) => {
     await expect.poll(licenseId).toBe("lic-2");
     expect([...modes]).toEqual(["Licensed"]);
     expect((await site.status()).licenseId).toBe("lic-1");
+    await site.remove(secrets, site.secretName);
     await setting.start();
-    await site.until({ licenseId: "lic-2", codes: [] });
+    await site.until({ licenseId: "lic-2", candidate: { reason: "SecretNotFound" } });
   });
 
   it("is strict with keepLastValid: false, and has nothing to go back to afterwards", async () => {

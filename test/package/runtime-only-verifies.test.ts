@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { build } from "esbuild";
 import { expect, test } from "vitest";
 
-const RUNTIME_ENTRIES = ["src/cli/main.ts", "src/client/index.ts", "src/license/index.ts"];
+const RUNTIME_ENTRIES = ["src/cli/main.ts", "src/client/index.ts", "src/verify/index.ts"];
 const SIGNING_API =
   /\b(generateKey\w*|createPrivateKey|createSign|privateEncrypt|signAsync|CompactSign|SignJWT)\b|\bsign\(|^import .*\bsign\b/m;
 /** Names and messages that minifying leaves as they are. */

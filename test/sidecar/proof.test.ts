@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { verifyProof } from "../../src/license/index.js";
 import type { Snapshot } from "../../src/license/snapshot.js";
+import { verifyProof } from "../../src/verify/index.js";
 import { embedSidecar, snapshotOf } from "../support/sidecar.js";
 import { artifacts, DAY, filesOf, inDays, tampered, Vendor } from "../support/vendor.js";
 
@@ -53,7 +53,7 @@ test.each([[false], [true]])(
     const both = {
       ...artifacts(renewal),
       kept: [filesOf(vendor.detached())],
-      keptManifests: filesOf(vendor.manifests()),
+      keptManifests: [filesOf(vendor.manifests())],
     };
     const proof = await proofOf(snapshotOf(vendor, {}, { requireManifests }, { artifacts: both }));
     const verdict = await verifyProof(vendor.product({ requireManifests }), proof);

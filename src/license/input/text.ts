@@ -73,8 +73,8 @@ function unquote(text: string): string | undefined {
 
 function decodeWholeFile(text: string): string | undefined {
   const bytes = decodeBase64(text);
-  if (!bytes?.length) return undefined;
-  // A bare key or signature is base64 too, and could pass for UTF-16 by chance.
+  // A bare key or signature, in hex as well, is base64 too, and could pass for UTF-16 by chance.
+  if (!bytes?.length || /^(0x)?[\da-f]+$/i.test(withoutWhiteSpace(text))) return undefined;
   if ((bytes.length === 32 || bytes.length === 64) && bytes.some((byte) => byte > 0x7f)) return undefined;
   const inner = decodeUnicode(bytes);
   return inner === undefined || CONTROL.test(inner) ? undefined : inner;

@@ -13,7 +13,7 @@ export async function readDocuments(bytes: Uint8Array, name: string): Promise<un
 /** Text from a web page or a mail has other line ends, and no-break spaces where YAML needs plain ones. */
 export function plainYaml(text: string): string {
   return text
-    .replace(/\r*\n|\r/g, "\n")
+    .replace(/\r{1,2}\n|\r/g, "\n")
     .replace(/^\ufeff/gm, "")
     .replace(/[\u00a0\u2007\u202f]/g, " ");
 }

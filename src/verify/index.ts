@@ -1,18 +1,18 @@
 // `signet-operator/verify`: the pure core, for an app that checks a license with its own key.
-import type { Product } from "./product.js";
-import { parseProduct } from "./product-file.js";
-import { evaluateProof } from "./proof.js";
-import type { Instant } from "./time.js";
-import type { Verdict } from "./verdict.js";
+import type { Product } from "../license/product.js";
+import { parseProduct } from "../license/product-file.js";
+import { evaluateProof } from "../license/proof.js";
+import type { Instant } from "../license/time.js";
+import type { Verdict } from "../license/verdict.js";
 
-export { checkFeature, checkLimit, type FeatureAnswer, type LimitAnswer } from "./entitlements.js";
-export { evaluate } from "./evaluate.js";
-export { type Artifacts, artifactsOf, type Files } from "./files.js";
-export { type Product, ProductError, resolveProduct } from "./product.js";
-export type { ProductSpec } from "./product-spec.js";
-export type { Proof } from "./proof.js";
-export type { Mode, Reason, State, Warning } from "./reasons.js";
-export type { Evaluation, Facts } from "./verdict.js";
+export { checkFeature, checkLimit, type FeatureAnswer, type LimitAnswer } from "../license/entitlements.js";
+export { evaluate } from "../license/evaluate.js";
+export { type Artifacts, artifactsOf, type Files } from "../license/files.js";
+export { type Product, ProductError, resolveProduct } from "../license/product.js";
+export type { ProductSpec } from "../license/product-spec.js";
+export type { Proof } from "../license/proof.js";
+export type { Mode, Reason, State, Warning } from "../license/reasons.js";
+export type { Evaluation, Facts } from "../license/verdict.js";
 export { parseProduct, type Verdict };
 
 export interface ProofOptions {
