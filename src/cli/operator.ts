@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { Server } from "node:http";
 import { hostname } from "node:os";
+import { setFlagsFromString } from "node:v8";
 import { Command, InvalidArgumentError } from "commander";
 import { readPinnedProducts } from "../disk/products.js";
 import { KubeClient } from "../kube/client.js";
@@ -62,6 +63,8 @@ export function command(): Command {
 
 async function run(flags: Flags): Promise<void> {
   const signal = stopSignal();
+  // By default V8 lets the heap grow to four times what is live before it collects, which a pod pays for in its limit.
+  setFlagsFromString("--heap-growing-percent=15");
   const log = createLogger(flags.logLevel);
   const pinned = await readPinnedProducts(flags.productsDir);
   const connection = connectOrExplain(flags.kubeconfig);

@@ -26,16 +26,22 @@ export interface Examined {
   outcomes: Outcomes;
 }
 
+/** Each holds a few at most, and an operator keeps these for every License, so they are lists and not Maps. */
 interface Outcomes {
-  licenses: Map<string, VerifiedLicense | Fault>;
-  manifests: Map<string, Manifests | Fault>;
-  lists: Map<string, RevocationList | Fault>;
+  licenses: Outcome<VerifiedLicense>[];
+  manifests: Outcome<Manifests>[];
+  lists: Outcome<RevocationList>[];
+}
+
+interface Outcome<T> {
+  digest: string;
+  result: T | Fault;
 }
 
 /** Given the `earlier` examination under the same product, it verifies only the files that have changed. */
 export async function examine(product: Product, artifacts: Artifacts, earlier?: Examined): Promise<Examined> {
   const known = earlier?.product === product ? earlier.outcomes : undefined;
-  const outcomes: Outcomes = { licenses: new Map(), manifests: new Map(), lists: new Map() };
+  const outcomes: Outcomes = { licenses: [], manifests: [], lists: [] };
   const license = once(product, verifyLicense, outcomes.licenses, known?.licenses);
   const manifests = once(product, verifyManifests, outcomes.manifests, known?.manifests);
   const list = once(product, verifyRevocations, outcomes.lists, known?.lists);
@@ -55,7 +61,7 @@ export async function examine(product: Product, artifacts: Artifacts, earlier?: 
     revocations,
     kept,
     keptManifests: keptManifests.flatMap((each) => verified(each) ?? []),
-    revocationLists: newestOfEachKey([...outcomes.lists.values()].flatMap((each) => verified(each) ?? [])),
+    revocationLists: newestOfEachKey(outcomes.lists.flatMap(({ result }) => verified(result) ?? [])),
     outcomes,
   };
 }
@@ -67,14 +73,16 @@ export function verified<T extends object>(outcome: T | Fault | undefined): T | 
 function once<T extends object>(
   product: Product,
   verify: (files: Files, product: Product) => Promise<T>,
-  outcomes: Map<string, T | Fault>,
-  known: ReadonlyMap<string, T | Fault> | undefined,
+  outcomes: Outcome<T>[],
+  known: readonly Outcome<T>[] = [],
 ): (source: Files | Fault) => Promise<T | Fault> {
   return async (source) => {
     if (isFault(source)) return source;
     const digest = digestOfFiles(source);
-    const outcome = outcomes.get(digest) ?? known?.get(digest) ?? (await attempt(() => verify(source, product)));
-    outcomes.set(digest, outcome);
-    return outcome;
+    const isOfSource = (outcome: Outcome<T>): boolean => outcome.digest === digest;
+    const outcome = outcomes.find(isOfSource) ??
+      known.find(isOfSource) ?? { digest, result: await attempt(() => verify(source, product)) };
+    if (!outcomes.includes(outcome)) outcomes.push(outcome);
+    return outcome.result;
   };
 }

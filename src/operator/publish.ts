@@ -3,6 +3,7 @@ import type { Judgement } from "../coherence/assessment.js";
 import { ApiError, type KubeClient } from "../kube/client.js";
 import type { NamedObjects } from "../kube/named-objects.js";
 import { type ObjectRef, objectKey, secrets } from "../kube/resource.js";
+import { sha256Hex } from "../license/digest.js";
 import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot, SnapshotError } from "../license/snapshot.js";
 import { quote } from "../license/wording.js";
 import { licenses } from "./license-resource.js";
@@ -39,10 +40,11 @@ export class Publisher {
 
   /** What was last published. It is a claim like any other: every license in it is verified again. */
   async lastSnapshot(license: WatchedLicense): Promise<Snapshot | undefined> {
+    this.#secrets.invalidate(objectKey(refOf(license)));
     const stored = (await this.#secrets.read(refOf(license)))?.value;
-    const bytes = stored && isOurs(stored, license) ? stored.files.get(SNAPSHOT_FILE) : undefined;
+    const base64 = stored && isOurs(stored, license) ? stored.snapshot?.base64 : undefined;
     try {
-      return bytes && decodeSnapshot(new TextDecoder().decode(bytes));
+      return base64 === undefined ? undefined : decodeSnapshot(Buffer.from(base64, "base64").toString());
     } catch (error) {
       if (error instanceof SnapshotError) return undefined;
       throw error;
@@ -53,11 +55,12 @@ export class Publisher {
     const ref = refOf(license);
     const stored = await this.#secrets.read(ref);
     if (stored && !isOurs(stored.value, license)) return { changed: false, obstacle: conflict(ref) };
-    const content = Buffer.from(snapshotText);
+    if (stored?.value.snapshot) stored.value.snapshot.base64 = undefined;
+    const content = Buffer.from(snapshotText).toString("base64");
     if (stored && isCurrent(stored.value, license, content)) return { changed: false };
     const secret = {
       metadata: { ...metadataFor(license, stored?.value), ...ref, resourceVersion: stored?.resourceVersion },
-      data: { [SNAPSHOT_FILE]: content.toString("base64") },
+      data: { [SNAPSHOT_FILE]: content },
     };
     try {
       this.#secrets.wrote(await (stored ? this.#client.update(secrets, secret) : this.#client.create(secrets, secret)));
@@ -94,11 +97,8 @@ function isOurs(stored: StoredSecret, license: WatchedLicense): boolean {
   return isLabelled(stored, license) || isOwned(stored, license);
 }
 
-function isCurrent(stored: StoredSecret, license: WatchedLicense, content: Buffer): boolean {
-  const published = stored.files.get(SNAPSHOT_FILE);
-  return (
-    isLabelled(stored, license) && isOwned(stored, license) && published !== undefined && content.equals(published)
-  );
+function isCurrent(stored: StoredSecret, license: WatchedLicense, base64: string): boolean {
+  return isLabelled(stored, license) && isOwned(stored, license) && stored.snapshot?.digest === sha256Hex(base64);
 }
 
 /** Labels, annotations and finalizers that others added stay. */

@@ -1,8 +1,11 @@
 // What the operator keeps of a Secret or a ConfigMap that a License names.
 import * as z from "zod/mini";
+import { sha256Hex } from "../license/digest.js";
 import { among, decodeFiles, type Files, MANIFEST_FILES, pickFiles } from "../license/files.js";
+import { SNAPSHOT_FILE } from "../license/snapshot.js";
 
 const strings = z.optional(z.record(z.string(), z.string()));
+const NO_FILES: Files = new Map();
 const LAST_APPLIED = "kubectl.kubernetes.io/last-applied-configuration";
 
 const metadataSchema = z.object({
@@ -17,13 +20,17 @@ const configMapSchema = z.object({ data: strings, binaryData: strings });
 export interface StoredSecret {
   metadata: z.infer<typeof metadataSchema>;
   files: Files;
+  /** A published snapshot. Its text is needed once at most, so the publisher drops it and goes by the digest. */
+  snapshot?: { digest: string; base64?: string | undefined };
 }
 
 export function storedSecret(object: unknown): StoredSecret {
   const { metadata, data = {} } = secretSchema.parse(object);
   // It holds all the data a second time.
   delete metadata.annotations?.[LAST_APPLIED];
-  return { metadata, files: decodeFiles(data) };
+  const base64 = data[SNAPSHOT_FILE];
+  if (base64 === undefined) return { metadata, files: decodeFiles(data) };
+  return { metadata, files: NO_FILES, snapshot: { digest: sha256Hex(base64), base64 } };
 }
 
 export function storedManifests(object: unknown): Files | undefined {

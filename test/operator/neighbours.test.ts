@@ -87,7 +87,7 @@ inBothRbacModes(cluster, (setting) => {
     for (const site of [odd, ...good]) await site.until({ is: { Ready: "True" } });
     await badProduct.until({ reason: "ProductInvalid" });
     await badSecret.until({ reason: "TooLarge" });
-    await itself.until({ mode: "Denied", reason: "SignatureMissing" });
+    await itself.until({ mode: "Denied", reason: "NoLicense" });
   });
 
   it("reports each License in its metrics, until the License goes", async () => {
