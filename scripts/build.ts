@@ -2,6 +2,7 @@
 import { readFileSync, rmSync } from "node:fs";
 import { type BuildOptions, build } from "esbuild";
 import { buildLibraries } from "./build/libraries.js";
+import { writeNotices } from "./build/notices.js";
 import { addSidecarBundle } from "./build/sidecar.js";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8"));
@@ -22,9 +23,17 @@ const shared: BuildOptions = {
 const REQUIRE =
   'import { createRequire as signetRequire } from "node:module"; const require = signetRequire(import.meta.url);';
 
-function bin(name: string, entry: string, outdir: string): Promise<unknown> {
+async function bin(name: string, entry: string, outdir: string): Promise<void> {
   const banner = { js: `#!/usr/bin/env node\n${REQUIRE}` };
-  return build({ ...shared, entryPoints: { [name]: entry }, outdir, splitting: true, banner });
+  const { metafile } = await build({
+    ...shared,
+    entryPoints: { [name]: entry },
+    outdir,
+    splitting: true,
+    banner,
+    metafile: true,
+  });
+  writeNotices(metafile, outdir);
 }
 
 rmSync("dist", { recursive: true, force: true });

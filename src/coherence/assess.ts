@@ -41,7 +41,7 @@ export function assess(installation: Installation): Assessment {
 }
 
 /** What is wrong before any workload is looked at. */
-export function licenseIncoherence({ verdict, supplied }: Evaluation): Judgement | undefined {
+function licenseIncoherence({ verdict, supplied }: Evaluation): Judgement | undefined {
   // A mismatch of a replacement that waits says nothing against the license in force. Broken manifests do.
   const broken = supplied.reason === "ManifestInvalid" || supplied.reason === "ManifestMissing";
   if (broken || verdict.reason === "ManifestMismatch") {

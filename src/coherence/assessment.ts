@@ -2,7 +2,7 @@
 import * as z from "zod/mini";
 import { COUNTS, described, optional } from "../license/product-spec.js";
 
-export const findingSchema = z.object({
+const findingSchema = z.object({
   code: described(z.string(), "What kind of finding this is, in one word."),
   found: described(z.string(), "What the workload has."),
   expected: described(z.string(), "What is granted or signed."),

@@ -6,7 +6,7 @@ import { quote } from "../license/wording.js";
 import { errorCode, fileError, readSmallFile } from "./file-access.js";
 
 /** Where a vendor's image keeps its products. No flag can override a folder that exists here. */
-export const PINNED_FOLDER = "/etc/signet/products";
+const PINNED_FOLDER = "/etc/signet/products";
 
 export async function readProduct(path: string): Promise<Product> {
   return parseProduct(await readSmallFile(path), path);

@@ -21,7 +21,7 @@ export async function readLedger(folder: VendorFolder, now: Instant, soonDays = 
   return ledgerOf(await licenses.all(), await revocations.all(), now, soonDays);
 }
 
-export function ledgerOf(
+function ledgerOf(
   licenses: readonly LicenseRecord[],
   revocations: readonly RevocationRecord[],
   now: Instant,

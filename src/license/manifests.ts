@@ -12,7 +12,7 @@ import { quote, quoteList } from "./wording.js";
 
 const strings = z.array(z.string());
 
-export const productManifestSchema = z.object({
+const productManifestSchema = z.object({
   type: z.literal("product-manifest"),
   product: z.string(),
   version: z.string(),
@@ -22,7 +22,7 @@ export const productManifestSchema = z.object({
   ),
 });
 
-export const bundleManifestSchema = z.object({
+const bundleManifestSchema = z.object({
   type: z.literal("bundle-manifest"),
   bundle_id: z.string(),
   product: z.string(),

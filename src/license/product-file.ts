@@ -7,7 +7,7 @@ import { API_VERSION, productSpecSchema } from "./product-spec.js";
 import { Rejection } from "./reasons.js";
 import { quote, quoteList } from "./wording.js";
 
-export const productResourceSchema = z.object({
+const productResourceSchema = z.object({
   apiVersion: z.literal(API_VERSION),
   kind: z.literal("LicensedProduct"),
   metadata: z.object({ name: z.string().check(z.minLength(1)) }),

@@ -28,6 +28,7 @@ const EDITS: Record<string, (text: string) => string> = {
   CRLF: (text) => `${text}\n`.replaceAll("\n", "\r\n"),
   "old Mac line ends": (text) => text.replaceAll("\n", "\r"),
   "no-break indentation": (text) => `\u00a0${text.replace(/^ +/gm, (spaces) => "\u00a0".repeat(spaces.length))}\u200b`,
+  "a Markdown fence": (text) => `\`\`\`json\n${text}\n\`\`\``,
   "single quotes": (text) => `'${text}'`,
   "being a JSON string": (text) => JSON.stringify(text),
 };

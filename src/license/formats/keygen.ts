@@ -73,7 +73,7 @@ async function openLicenseFile(
 }
 
 /** Verifies nothing. `text` has no white space. */
-export function decodeLicenseFile(text: string): z.infer<typeof containerSchema> {
+function decodeLicenseFile(text: string): z.infer<typeof containerSchema> {
   const end = text.indexOf("-----ENDLICENSEFILE");
   const body = end < 0 ? undefined : decodeBase64(text.slice(0, end).replace(/^-+BEGINLICENSEFILE-+/, ""));
   const container = body && containerSchema.safeParse(parseJsonObject(body.toString(), LICENSE).value).data;

@@ -63,6 +63,8 @@ function trim(text: string): string {
 }
 
 function unquote(text: string): string | undefined {
+  // A chat or a ticket puts a file in a Markdown fence.
+  if (text.startsWith("```") && text.endsWith("```")) return text.slice(3, -3).replace(/^\w*\r?\n/, "");
   if (text.length < 2 || CLOSING_QUOTES[text.charAt(0)] !== text.at(-1)) return undefined;
   try {
     return String(JSON.parse(text));
