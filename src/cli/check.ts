@@ -68,11 +68,17 @@ async function check(flags: Flags): Promise<void> {
   };
   const licenses = rendered.licenses.filter(({ metadata }) => wanted(metadata.name));
   const stated = statedBy(licenses, rendered);
+  const subjects = rendered.subjects(wanted);
+  if (flags.name !== undefined && licenses.length + subjects.length === 0) {
+    throw new UsageError(
+      `Nothing in the input belongs to a License ${quote(flags.name)}. Correct --name, or leave it out.`,
+    );
+  }
 
   const facts = { tier: flags.tier ?? stated.tier ?? intendedTier(product, process.env), clusterId: flags.clusterId };
   const manifests = stated.manifests ?? artifacts.manifests;
   const evaluation = await evaluate(product, { ...artifacts, manifests }, facts, flags.at ?? Date.now());
-  const report = reportOn(rendered, rendered.subjects(wanted), product, evaluation);
+  const report = reportOn(rendered, subjects, product, evaluation);
 
   for (const { metadata, spec } of rendered.licenses.filter((each) => !licenses.includes(each))) {
     say(`The License ${quote(metadata.name)}, of the product ${quote(spec.product)}, and its workloads are left out.`);
@@ -94,6 +100,9 @@ async function readRendered(paths: readonly string[]): Promise<Rendered> {
     say(
       `${place.file}:${place.line}: ${quote(`${apiVersion} ${kind}`)} has the label, but is no kind that is checked.`,
     );
+  }
+  for (const { place, among, key, known } of rendered.strayKeys) {
+    say(`${place.file}:${place.line}: ${quote(key)} means nothing among ${among}. Those that do: ${quoteList(known)}.`);
   }
   if (rendered.objectCount > 0) return rendered;
   // A `helm template` that fails writes nothing to the pipe, and that must not pass.

@@ -45,8 +45,10 @@ export function command(): Command {
 
 /** A path that does not exist is a wrong call. With no path, the product says where to look. */
 export async function readLicenseArgument(path: string | undefined, product: Product): Promise<Artifacts> {
-  if (path === undefined) return findLicense(product, process.env);
-  return path === "-" ? inline(await readStream(process.stdin)) : artifactsOf(await readLicensePath(path));
+  if (path === "-") return inline(await readStream(process.stdin));
+  if (path !== undefined) return artifactsOf(await readLicensePath(path));
+  if (!product.spec.sources) process.stderr.write("signet: No path to a license was given. See --help.\n");
+  return findLicense(product, process.env);
 }
 
 async function verify(path: string | undefined, flags: Flags): Promise<void> {

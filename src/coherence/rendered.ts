@@ -11,6 +11,7 @@ import type { Place, PlacedObject } from "./documents.js";
 import type { Remark } from "./findings.js";
 import { Inventory, licenseKeys } from "./inventory.js";
 import { readWorkload, type WorkloadKind } from "./read-workload.js";
+import { type StrayKey, strayKeys } from "./stray-keys.js";
 import { ANNOTATIONS, idOf, LICENSE_LABEL, type Subject, VERSION_LABEL, type Workload } from "./workload.js";
 
 /** Other groups have kinds of the same names. */
@@ -53,6 +54,7 @@ export class Rendered {
   readonly licenses: RenderedLicense[] = [];
   /** They have the label and run Pods, but are of no kind that is judged. */
   readonly passedOver: PlacedObject[] = [];
+  readonly strayKeys: (StrayKey & { place: Place })[] = [];
   /** Of any kind. */
   objectCount = 0;
   readonly #inventory = new Inventory();
@@ -106,6 +108,7 @@ export class Rendered {
   }
 
   #addWorkload(kind: WorkloadKind, object: PlacedObject): void {
+    this.strayKeys.push(...strayKeys(object.value).map((stray) => ({ ...stray, place: object.place })));
     try {
       const workload = read(object, (value) => readWorkload(kind, value));
       // Two objects with one generateName are two workloads.
@@ -126,7 +129,8 @@ function read<T>({ kind, value, place }: PlacedObject, parse: (value: unknown) =
   } catch (error) {
     if (!(error instanceof $ZodError)) throw error;
     const cause = `${place.file}:${place.line}: this ${kind} is not valid (${describeIssues(error)}).`;
-    throw new Rejection("Malformed", `${cause} Correct it. A number in a label or an annotation needs quotes.`);
+    const hint = /received (number|boolean)/.test(cause) ? " A number in a label or an annotation needs quotes." : "";
+    throw new Rejection("Malformed", `${cause} Correct it.${hint}`);
   }
 }
 

@@ -10,7 +10,7 @@ import {
   MANIFEST_FILES,
   REVOCATION_FILES,
 } from "../license/files.js";
-import { fileError, ifAbsent, readSmallFile } from "./file-access.js";
+import { FileError, fileError, ifAbsent, readSmallFile } from "./file-access.js";
 
 /** The name of a license that came with none, or with one that means something else here. */
 export const UNNAMED_LICENSE = "license";
@@ -30,7 +30,8 @@ async function readFolder(folder: string): Promise<Entry[]> {
     ...(await readPresent(folder, KNOWN_FILES)),
   ];
   if (known.some(([name]) => among(LICENSE_FILES)(name))) return known;
-  const others = await otherFiles(folder);
+  const { others, folders } = await otherEntries(folder);
+  if (others.length === 0) await rejectIfNested(folders.map((name) => join(folder, name)));
   // Several such entries are refused by their names alone, so none is read.
   if (others.length > 1) return [...known, ...others.map((name): Entry => [name, new Uint8Array()])];
   return [...known, ...(await readPresent(folder, others))];
@@ -64,11 +65,25 @@ async function readPresent(folder: string, names: readonly string[]): Promise<En
 }
 
 /** Hidden entries are the kubelet's `..data`, or litter from a desktop. */
-async function otherFiles(folder: string): Promise<string[]> {
+async function otherEntries(folder: string): Promise<{ others: string[]; folders: string[] }> {
   const names = await readdir(folder).catch((error: unknown) => {
     throw fileError("read", folder, error);
   });
   const others = names.filter((name) => !name.startsWith(".") && !KNOWN_FILES.includes(name));
   const entries = await Promise.all(others.map((name) => stat(join(folder, name)).catch(() => undefined)));
-  return others.filter((_, index) => entries[index]?.isFile());
+  return {
+    others: others.filter((_, index) => entries[index]?.isFile()),
+    folders: others.filter((_, index) => entries[index]?.isDirectory()),
+  };
+}
+
+/** A license that was copied one folder too deep must not pass for none, and start an evaluation. */
+async function rejectIfNested(folders: readonly string[]): Promise<void> {
+  for (const path of folders.flatMap((folder) => LICENSE_FILES.map((name) => join(folder, name)))) {
+    if (await stat(path).catch(() => undefined)) {
+      throw new FileError(
+        `The license is one folder further down, at ${path}. Name that folder, or move its files up.`,
+      );
+    }
+  }
 }

@@ -39,6 +39,7 @@ it.each([
   [["--product", noxa, "--at", "tomorrow"], "Give a time"],
   [["--product", noxa, "-o", "xml"], "text, json"],
   [["--product", "/dev/zero"], "256 KiB"],
+  [[folder({ "deeper/license.json": "{}" }), "--product", claiim], "one folder further down"],
 ])("exits 2 for a wrong call (%#)", async (args, cause) => {
   expect(await signet(["verify", ...args])).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(cause) });
 });

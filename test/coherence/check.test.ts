@@ -205,3 +205,27 @@ describe("what it judges", () => {
     });
   });
 });
+
+describe("a typo", () => {
+  const pod = (labels: object, annotations: object = {}) => ({
+    apiVersion: "v1",
+    kind: "Pod",
+    metadata: { name: "api", labels: { "signet.dev/license": "acme", ...labels }, annotations },
+    spec: { containers: [{ name: "api", image: API }] },
+  });
+
+  it("in a key, or a key in the wrong place, is named", async () => {
+    const { stderr } = await piped(yaml(pod({ "signet.dev/tier": "gold" }, { "signet.dev/feature": "ha" })));
+    expect(stderr).toMatch(
+      /"signet.dev\/tier" means nothing among labels.*\n.*"signet.dev\/feature" means nothing among annotations/,
+    );
+    expect((await piped(yaml(pod({}, { "signet.dev/features": "ha" })))).stderr).toBe("");
+  });
+
+  it("in --name is a wrong call, and no pass", async () => {
+    expect(await piped(yaml(pod({})), "--name", "acmee")).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('"acmee"'),
+    });
+  });
+});

@@ -119,6 +119,7 @@ it.each([
   ["claiim", { "license.json": `{"a":${"[".repeat(31)}${"]".repeat(31)}}` }, "SignatureMissing", /no signature/],
   ["aigrc", { "license.key": vendor.tokenKey.pem }, "Malformed", /public key/],
   ["aigrc", { "a.txt": token, "b.txt": token }, "Malformed", /license\.key.*"a\.txt", "b\.txt"/],
+  ["noxa", { "a.tar.gz": "", "a.tar.gz.sig": "", "CHECKSUMS.txt": "" }, "Malformed", /packed delivery/],
   ["noxa", { "license.sig": "x" }, "Malformed", /no license/],
 ])("names what cannot be repaired (%#)", async (preset, files, reason, cause) => {
   expect(await verdictOf(preset, files ?? {})).toMatchObject({ reason, message: expect.stringMatching(cause) });

@@ -5,9 +5,9 @@ metadata:
 spec:
   format: detached
   keys:
-    # Nobody has the private half of this key. Put your own public key in its place.
-    - id: example
-      publicKey: "t/yg5hK1p1c5LpMpHtYgeJngPna0ZsiHlkiGMK8oF2Q="
+    # The key of examples/license. Nobody has its private half: put your own public key in its place.
+    - id: example-2026
+      publicKey: MCowBQYDK2VwAyEApYhrRbtw8MQ73nCRjRQBSeVgLWlPDDQVtUMFaT4IqSQ=
   fallback:
     when: NoLicense
     tier: community

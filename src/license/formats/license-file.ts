@@ -14,6 +14,12 @@ export function findLicenseFile(files: Files, usualName: (typeof LICENSE_FILES)[
   const name = [usualName, ...LICENSE_FILES].find((each) => files.has(each)) ?? (others.length === 1 && others[0]);
   const bytes = typeof name === "string" ? files.get(name) : undefined;
   if (bytes) return bytes;
+  if (others.some((each) => each.endsWith(".tar.gz"))) {
+    throw new Rejection(
+      "Malformed",
+      'This is a packed delivery. Check it with "signet bundle verify", unpack it, and supply what is inside.',
+    );
+  }
   if (others.length === 0) {
     throw new Rejection("Malformed", `There is a ${LICENSE_SIGNATURE} but no license. Supply ${usualName} beside it.`);
   }
