@@ -72,7 +72,10 @@ test("without the right, or without a cluster, the command says what to do", asy
   await cluster.kubectl(["create", "serviceaccount", "nobody"]);
   const token = (await cluster.kubectl(["create", "token", "nobody"])).stdout.trim();
   const refused = await signet(["crds", "--kubeconfig", cluster.kubeconfigFor({ token })]);
-  expect(refused).toMatchObject({ code: 2, stderr: expect.stringMatching(/403[^]*may change CRDs/) });
+  expect(refused).toMatchObject({
+    code: 2,
+    stderr: expect.stringMatching(/403.*customresourcedefinitions[^]*Ask .* for that permission/),
+  });
   const missing = await signet(["crds", "--kubeconfig", join(folder(), "absent")]);
   expect(missing).toMatchObject({ code: 2, stderr: expect.stringContaining("Cannot read") });
 });
