@@ -68,10 +68,19 @@ function reportText({ archive, checks }: BundleReport, summary: Summary | undefi
     ["Expires", summary.expiresAt ?? "never"],
     ["Signed by", summary.keyId],
   ]);
-  const next = `Next: unpack it with tar, and run "signet secret FOLDER --product ${productFile} | kubectl apply -f -".`;
+  const next = [
+    "Next: unpack it into a new folder, and install the license:",
+    `  mkdir unpacked && tar -xzf ${shellWord(archive)} -C unpacked`,
+    `  signet secret ${shellWord(archive)} --product ${shellWord(productFile)} | kubectl apply -f -`,
+  ];
   return [
     text([`Verified: ${archive}`, ...lines]),
     rows,
-    text([...summary.notes.map((note) => `Note: ${note}`), next]),
+    text([...summary.notes.map((note) => `Note: ${note}`), ...next]),
   ].join("\n");
+}
+
+/** These lines get pasted into a shell, and an archive's name is the sender's choice. */
+function shellWord(text: string): string {
+  return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }

@@ -1,10 +1,12 @@
 import { stat } from "node:fs/promises";
 import { basename } from "node:path";
 import { Command } from "commander";
+import { archivesIn } from "../delivery/bundle.js";
 import { type Claims, decodeFile } from "../delivery/claims.js";
+import { ARCHIVE_SUFFIX } from "../delivery/layout.js";
 import { readSmallFile, readStream } from "../disk/file-access.js";
 import { readLicensePath } from "../disk/license-files.js";
-import { among, type Files, KNOWN_FILES, pickFiles } from "../license/files.js";
+import { among, type Files, KNOWN_FILES, LICENSE_FILES, pickFiles } from "../license/files.js";
 import { attempt, isFault } from "../license/reasons.js";
 import { printable } from "../license/wording.js";
 import { type Output, outputOption } from "./options.js";
@@ -17,7 +19,7 @@ const NOTICE = 'UNVERIFIED: this is what the files say of themselves, and anyone
 
 export function command(): Command {
   return new Command("inspect")
-    .description("show what a license, manifest, revocation list or key claims, without verifying it")
+    .description("show what a license, manifest, revocation list, product or key claims, without verifying it")
     .argument("<path>", "a file, a folder of the vendor's files, or - for standard input")
     .addOption(outputOption())
     .addHelpText("after", "\nExits 0 if every file could be read, which says nothing of whether it is genuine; else 1.")
@@ -38,11 +40,19 @@ async function inspect(path: string, { output }: { output: Output }): Promise<vo
 async function filesAt(path: string): Promise<Files> {
   if (path === "-") return new Map([["standard input", await readStream(process.stdin)]]);
   const entry = await stat(path).catch(() => undefined);
+  if (entry?.isFile() && path.endsWith(ARCHIVE_SUFFIX)) throw packed(path);
   if (!entry?.isDirectory()) return new Map([[basename(path), await readSmallFile(path)]]);
   const all = await readLicensePath(path);
+  if (!pickFiles(all, among(LICENSE_FILES)) && (await archivesIn(path)).length > 0) throw packed(path);
   const files = all.size === 1 ? all : pickFiles(all, among(KNOWN_FILES));
   if (files) return files;
   throw new UsageError(`${path} has no license, manifest or revocation list under its usual name. Name the file.`);
+}
+
+function packed(path: string): UsageError {
+  return new UsageError(
+    `${path} is a packed delivery. Run "signet bundle verify", unpack it, and inspect that folder.`,
+  );
 }
 
 function fileText(file: Inspected): string {

@@ -9,6 +9,7 @@ import { attempt, type Fault, isFault } from "../license/reasons.js";
 import { plural, quote, quoteList } from "../license/wording.js";
 import { type ArchiveScan, scanArchive } from "./archive-scan.js";
 import { checkInstallable, type Destination, type Installable } from "./installable.js";
+import { withListBeside } from "./later-list.js";
 import { ARCHIVE_SUFFIX, isSignedFile, withoutLeadingDot } from "./layout.js";
 import { checkSeal } from "./seal.js";
 import type { Progress } from "./streaming.js";
@@ -44,7 +45,8 @@ export async function verifyBundle(
   const { key, checksumProblems, signatureProblems } = await checkSeal(archive, scan.sha256, product);
   const manifests = await manifestsIn(scan, product);
   const bundle = isFault(manifests) ? undefined : manifests.bundle;
-  const license = key && bundle && !scan.broken ? await checkInstallable(product, scan.signed, destination) : undefined;
+  const signed = await withListBeside(archive, scan.signed, product);
+  const license = key && bundle && !scan.broken ? await checkInstallable(product, signed, destination) : undefined;
   const checks = [
     check("checksums", checksumProblems),
     check("signature", signatureProblems),
@@ -54,7 +56,7 @@ export async function verifyBundle(
     check("license", license && problemsOf(license)),
   ];
   const isIntact = checks.every(({ name, result }) => name === "license" || result === "passed");
-  const report = { archive, sha256: scan.sha256, checks, intact: isIntact ? scan.signed : undefined };
+  const report = { archive, sha256: scan.sha256, checks, intact: isIntact ? signed : undefined };
   if (!isIntact || !key || !bundle || !license || isFault(license)) return report;
   return { ...report, verified: { ...license, bundle, keyId: key.id } };
 }

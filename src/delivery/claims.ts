@@ -6,6 +6,8 @@ import { decodeClaims } from "../license/formats/jwt.js";
 import { parseJsonObject } from "../license/input/json.js";
 import { kindOfJson, kindOfText } from "../license/input/kinds.js";
 import { decodeBase64, RESEND, readText, withoutWhiteSpace } from "../license/input/text.js";
+import { ProductError } from "../license/product.js";
+import { parseProduct } from "../license/product-file.js";
 import { type PublicKey, parseJwks, parsePublicKey } from "../license/public-key.js";
 import { Rejection } from "../license/reasons.js";
 import { END_OF_TIME, formatTime, SECOND } from "../license/time.js";
@@ -22,7 +24,7 @@ const DOCUMENT_KINDS: Record<string, string> = {
   "revocation-list": "revocation list",
 };
 
-export function decodeFile(name: string, bytes: Uint8Array): Claims {
+export function decodeFile(name: string, bytes: Uint8Array): Claims | Promise<Claims> {
   if (name.endsWith(".sig")) return decodeSignatureFile(name, bytes);
   const text = readText(bytes, name);
   switch (kindOfText(text)) {
@@ -32,25 +34,43 @@ export function decodeFile(name: string, bytes: Uint8Array): Claims {
       return decodeToken(text);
     case "keygen":
       return text.startsWith("key/") ? decodeKeygenKey(name, text) : decodeKeygenFile(name, text);
-    case "publicKey":
+    case "resource":
+      return decodeProduct(name, text);
     case "privateKey":
+      throw privateKey(name);
+    case "publicKey":
       return { kind: "public key", claims: describeKey(parsePublicKey(text, name)) };
     default:
       throw unknownKind(name);
   }
 }
 
-function decodeJson(name: string, text: string): Claims {
+function decodeJson(name: string, text: string): Claims | Promise<Claims> {
   const { value } = parseJsonObject(text, name);
   const { signature, ...claims } = value;
   const kind = kindOfJson(value);
   if (kind === "detached" || kind === "signed-json") return { kind: `${kind} license`, claims };
+  if (kind === "resource") return decodeProduct(name, text);
+  if (kind === "privateKey") throw privateKey(name);
   if (kind === "signature") return decodeSignatureFile(name, Buffer.from(text));
   if (Array.isArray(value.keys)) return { kind: "JWKS", claims: { keys: parseJwks(text, name).map(describeKey) } };
   if ("kty" in value) return { kind: "public key", claims: describeKey(parsePublicKey(text, name)) };
   const [, document] = Object.entries(DOCUMENT_KINDS).find(([type]) => type === value.type) ?? [];
   if (document === undefined) throw unknownKind(name);
   return { kind: document, claims };
+}
+
+async function decodeProduct(file: string, text: string): Promise<Claims> {
+  const { name, spec, keys } = await parseProduct(text, file).catch((error: unknown) => {
+    throw error instanceof ProductError ? new Rejection("ProductInvalid", error.message) : error;
+  });
+  const described = keys.map((key) => ({
+    ...describeKey(key),
+    use: key.use,
+    revoked: key.revoked || undefined,
+    signsUntil: key.signsUntil === undefined ? undefined : formatTime(key.signsUntil),
+  }));
+  return { kind: "product", claims: { name, format: spec.format, keys: described } };
 }
 
 function decodeSignatureFile(name: string, bytes: Uint8Array): Claims {
@@ -89,10 +109,17 @@ function jsonInBase64(name: string, text: string): Record<string, unknown> {
   return parseJsonObject(bytes.toString(), name).value;
 }
 
-function describeKey({ id, type, fingerprint }: PublicKey & { id?: string }): Record<string, unknown> {
+function describeKey({ id, type, fingerprint }: PublicKey & { id?: string | undefined }): Record<string, unknown> {
   return { id, type, fingerprint };
 }
 
+function privateKey(name: string): Rejection {
+  return new Rejection("Malformed", `${name} is a private key, which is never shown. Inspect its public half.`);
+}
+
 function unknownKind(name: string): Rejection {
-  return new Rejection("Malformed", `${name} is not a license, manifest, revocation list, signature or public key.`);
+  return new Rejection(
+    "Malformed",
+    `${name} is not a license, manifest, revocation list, signature, product or public key.`,
+  );
 }

@@ -1,14 +1,16 @@
 // Where each recorded license stands today.
+import type { Product } from "../license/product.js";
 import { DAY, type Instant } from "../license/time.js";
+import type { Issued } from "./draft.js";
 import { type LicenseRecord, openRecords, type RevocationRecord } from "./records.js";
 import type { VendorFolder } from "./vendor-folder.js";
 
-export const VIEWS = ["all", "expiring-soon", "active", "future", "expired", "renewed", "revoked"] as const;
+export const VIEWS = ["all", "current", "expiring-soon", "active", "future", "expired", "renewed", "revoked"] as const;
 export type View = (typeof VIEWS)[number];
 
 export interface Entry extends LicenseRecord {
   /** One word for each license. `renewed` wins over the dates, and `revoked` over everything. */
-  status: Exclude<View, "all">;
+  status: Exclude<View, "all" | "current">;
   /** The latest renewal that is not revoked. */
   renewedBy?: string | undefined;
   revokedAt?: Instant | undefined;
@@ -38,8 +40,30 @@ function ledgerOf(
   });
 }
 
+export function entriesIn(view: View, ledger: readonly Entry[], product: Product, now: Instant): Entry[] {
+  return view === "current" ? currentOf(ledger, product, now) : ledger.filter((entry) => inView(entry, view, now));
+}
+
+/** What customers depend on, today or later: neither revoked, nor past its grace, nor replaced. */
+function currentOf(ledger: readonly Entry[], { spec }: Product, now: Instant): Entry[] {
+  return ledger.filter((entry) => {
+    const { status, expiresAt = Infinity, graceDays = spec.graceDays } = entry;
+    if (status === "revoked" || now > expiresAt + graceDays * DAY) return false;
+    return status !== "renewed" || !replacementOf(entry, ledger, now);
+  });
+}
+
+/** A renewal that starts later does not yet replace a license that works today. */
+export function replacementOf(license: Issued, ledger: readonly Entry[], now: Instant): Entry | undefined {
+  const neededFrom = Math.max(now, license.notBefore ?? 0);
+  return ledger.findLast(
+    ({ lineage, revokedAt, notBefore = 0 }) =>
+      lineage.includes(license.licenseId) && revokedAt === undefined && notBefore <= neededFrom,
+  );
+}
+
 /** `active` is what works today, so it also has the licenses that expire soon, or are renewed but not yet over. */
-export function inView(entry: Entry, view: View, now: Instant): boolean {
+function inView(entry: Entry, view: View, now: Instant): boolean {
   if (view !== "active") return view === "all" || entry.status === view;
   return entry.status !== "revoked" && !["future", "expired"].includes(statusInTime(entry, now, 0));
 }

@@ -15,7 +15,7 @@ import { verifyLicense } from "../license/formats/verify-license.js";
 import { MAX_FILE_BYTES } from "../license/input/text.js";
 import { type BundleManifest, coversVersion } from "../license/manifests.js";
 import { signedNames } from "../license/product.js";
-import { isFault } from "../license/reasons.js";
+import { attempt, type Fault, isFault } from "../license/reasons.js";
 import type { Terms } from "../license/terms.js";
 import { plural, quote } from "../license/wording.js";
 import { writeArchive } from "./archive-writer.js";
@@ -23,6 +23,7 @@ import { IssuerError } from "./issuer-error.js";
 import { listPayload, type PayloadFile, privateKeyHashes } from "./payload.js";
 import { filesOf, openRecords } from "./records.js";
 import { type Release, readRelease } from "./release.js";
+import { forVendor, withoutCustomersRemedy } from "./remedies.js";
 import { filesAt } from "./renew.js";
 import { newestList } from "./revoke.js";
 import { FOR_MANIFESTS, type Issuer, openSigner, type Signer, signatureFile, signDocument } from "./signer.js";
@@ -63,13 +64,13 @@ interface Plan {
 type Listed = BundleManifest["files"][number];
 
 export async function packageDelivery(issuer: Issuer, order: PackageOrder, progress: Progress): Promise<Delivery> {
-  const plan = await planOf(issuer, order);
+  const plan = await attempt(() => planOf(issuer, order));
+  if (isFault(plan)) throw refusal(plan);
   const { bundleId, out, payload } = plan;
   // A trial with blank hashes refuses an incoherent set before gigabytes are read.
   const blank = payload.map(({ path, size }) => ({ path, size, sha256: "0".repeat(64) }));
   const trial = await checkInstallable(issuer.product, await withBundleManifest(issuer, plan, blank), issuer);
-  if (isFault(trial))
-    throw new IssuerError(`The customer would refuse this delivery (${trial.reason}). ${trial.message}`);
+  if (isFault(trial)) throw refusal(trial);
 
   const signed = await withBundleManifest(issuer, plan, await hashPayload(issuer, payload, progress));
   const name = `${bundleId}.tar.gz`;
@@ -99,7 +100,12 @@ export async function packageDelivery(issuer: Issuer, order: PackageOrder, progr
   }
   const { version } = plan.release.manifest;
   const { licenseId } = plan.terms;
-  return { bundleId, licenseId, version, out, archive: join(out, name), files: payload.length, notes: trial.notes };
+  const notes = trial.notes.map(withoutCustomersRemedy);
+  return { bundleId, licenseId, version, out, archive: join(out, name), files: payload.length, notes };
+}
+
+function refusal(fault: Fault): IssuerError {
+  return new IssuerError(`The customer would refuse this delivery (${fault.reason}). ${forVendor(fault)}`);
 }
 
 async function planOf(issuer: Issuer, order: PackageOrder): Promise<Plan> {

@@ -2,14 +2,18 @@
 import { stringify } from "yaml";
 import { ifAbsent, readSmallFile, writeAtomically } from "../disk/file-access.js";
 import { editProduct, KUBERNETES_YAML, type SpecChange } from "../disk/product-editor.js";
+import { verifyLicense } from "../license/formats/verify-license.js";
 import type { Product } from "../license/product.js";
 import { parseProduct } from "../license/product-file.js";
 import { API_VERSION, type ProductSpec } from "../license/product-spec.js";
+import { attempt, isFault } from "../license/reasons.js";
 import { formatTime, type Instant, parseTime } from "../license/time.js";
 import { quote, quoteList } from "../license/wording.js";
 import { IssuerError } from "./issuer-error.js";
 import { readKeys, type StoredKey } from "./key-store.js";
-import { openRecords } from "./records.js";
+import { entriesIn, readLedger } from "./ledger.js";
+import { filesOf, openRecords } from "./records.js";
+import { forVendor } from "./remedies.js";
 import { jsonFile, makeFolder, withLock } from "./storage.js";
 import type { VendorFolder } from "./vendor-folder.js";
 
@@ -51,6 +55,18 @@ export async function updateProduct(folder: VendorFolder, update: ProductUpdate)
   });
 }
 
+/** Warnings about the licenses that customers depend on and this product refuses, one for each cause. */
+export async function licensesRefused(folder: VendorFolder, product: Product, now: Instant): Promise<string[]> {
+  const idsByCause = new Map<string, string[]>();
+  for (const entry of entriesIn("current", await readLedger(folder, now), product, now)) {
+    const outcome = await attempt(() => verifyLicense(filesOf(entry), product));
+    if (!isFault(outcome)) continue;
+    const cause = forVendor(outcome);
+    idsByCause.set(cause, [...(idsByCause.get(cause) ?? []), entry.licenseId]);
+  }
+  return [...idsByCause].map(([cause, ids]) => `A cluster with this product refuses ${quoteList(ids)}. ${cause}`);
+}
+
 /** A retirement in the past would refuse what the key has signed since. */
 async function checkNothingStranded(folder: VendorFolder, { retire, signsUntil }: ProductUpdate): Promise<void> {
   if (signsUntil === undefined) return;
@@ -64,7 +80,10 @@ async function checkNothingStranded(folder: VendorFolder, { retire, signsUntil }
 }
 
 function newProductFile(folder: VendorFolder, name: string | undefined, keys: readonly StoredKey[]): Buffer {
-  if (keys.length === 0) throw new IssuerError(`${folder.keys} has no keys. Make one with "signet-issuer keygen".`);
+  if (keys.length === 0)
+    throw new IssuerError(
+      `A product needs a key, and the folder ${quote(folder.keys)} has none. Run "signet-issuer keygen" first.`,
+    );
   if (name === undefined) {
     throw new IssuerError(`There is no ${folder.product} yet. Give the product's name: "signet-issuer product NAME".`);
   }

@@ -6,7 +6,9 @@ import * as z from "zod/mini";
 import { ifAbsent, readSmallFile } from "../disk/file-access.js";
 import { digestOfFiles } from "../license/digest.js";
 import type { Files } from "../license/files.js";
+import { parseJsonObject } from "../license/input/json.js";
 import { describeIssues } from "../license/input/schema.js";
+import { readText } from "../license/input/text.js";
 import { type ProductManifest, verifyManifests } from "../license/manifests.js";
 import { own, type Product, signedNames } from "../license/product.js";
 import { quote, quoteList } from "../license/wording.js";
@@ -17,7 +19,8 @@ import { FOR_MANIFESTS, type Issuer, openSigner, signDocument } from "./signer.j
 import { namesIn, replaceFiles } from "./storage.js";
 import { fileNameOf, type VendorFolder } from "./vendor-folder.js";
 
-const FILES = ["product-manifest.json", "product-manifest.sig"];
+const MANIFEST = "product-manifest.json";
+const FILES = [MANIFEST, "product-manifest.sig"];
 
 const name = z.string().check(z.minLength(1));
 const imageSchema = z.strictObject({
@@ -55,7 +58,9 @@ export async function signRelease(issuer: Issuer, order: ReleaseOrder): Promise<
   const { product } = issuer;
   const { version } = order;
   if (valid(version) === null) throw new IssuerError(`${quote(version)} is no semantic version. Write it like 2.4.0.`);
-  const content = await contentOf(order, product);
+  const folder = order.out ?? join(issuer.folder.releases, fileNameOf(version));
+  const present = await readFiles(folder);
+  const content = await contentOf(order, product, order.force ? present : undefined);
   const signer = await openSigner(issuer, FOR_MANIFESTS);
   const document = {
     type: "product-manifest",
@@ -65,8 +70,6 @@ export async function signRelease(issuer: Issuer, order: ReleaseOrder): Promise<
     ...content,
   };
   const files = signDocument(signer, "product-manifest", document);
-  const folder = order.out ?? join(issuer.folder.releases, fileNameOf(version));
-  const present = await readFiles(folder);
   if (present && digestOfFiles(present) !== digestOfFiles(files) && !order.force) {
     throw new IssuerError(`${folder} has another product manifest. Give a new version, or --force to replace it.`);
   }
@@ -108,8 +111,15 @@ async function readFiles(folder: string): Promise<Files | undefined> {
   return Promise.all(entries).then((read) => new Map(read), ifAbsent);
 }
 
-async function contentOf(order: ReleaseOrder, { spec }: Product): Promise<{ editions: string[]; images: Image[] }> {
-  const file = order.from === undefined ? {} : parseContent(await readOneDocument(order.from), order.from);
+async function contentOf(
+  order: ReleaseOrder,
+  { spec }: Product,
+  replaced: Files | undefined,
+): Promise<{ editions: string[]; images: Image[] }> {
+  const file =
+    order.from === undefined
+      ? recordedContent(order.images ? undefined : replaced)
+      : parseContent(await readOneDocument(order.from), order.from);
   const flags = parseContent({ editions: order.editions, images: order.images?.map(imageOf) }, "The flags");
   const editions = flags.editions ?? file.editions ?? Object.keys(spec.tiers ?? { [DEFAULT_TIER]: {} });
   const images = merged([...(file.images ?? []), ...(flags.images ?? [])]);
@@ -121,6 +131,14 @@ async function contentOf(order: ReleaseOrder, { spec }: Product): Promise<{ edit
   throw new IssuerError(
     `An image is for ${quote(stray)}, but the editions are ${quoteList(editions)}. Add it to them.`,
   );
+}
+
+/** Trusted as the vendor's own file, like one given with -f: the key that signed it may be revoked by now. */
+function recordedContent(files: Files | undefined): z.infer<typeof contentSchema> {
+  const bytes = files?.get(MANIFEST);
+  if (!bytes) return {};
+  const { editions, images } = parseJsonObject(readText(bytes, MANIFEST), MANIFEST).value;
+  return parseContent({ editions, images }, MANIFEST);
 }
 
 function parseContent(value: unknown, source: string): z.infer<typeof contentSchema> {

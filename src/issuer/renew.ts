@@ -7,16 +7,16 @@ import { isRecord, parseJsonObject } from "../license/input/json.js";
 import { readText } from "../license/input/text.js";
 import type { Product } from "../license/product.js";
 import type { VerifiedLicense } from "../license/terms.js";
-import { DAY, formatTime, type Instant } from "../license/time.js";
+import { DAY, formatTime, type Instant, SECOND } from "../license/time.js";
 import { quote, quoteList } from "../license/wording.js";
 import { DEFAULT_TIER, draftOf, type Issued } from "./draft.js";
 import { type Issuance, signAndRecord } from "./issue.js";
 import { IssuerError } from "./issuer-error.js";
-import { type Entry, readLedger } from "./ledger.js";
+import { type Entry, readLedger, replacementOf } from "./ledger.js";
 import type { Order } from "./order.js";
 import { openRecords } from "./records.js";
 import type { Issuer } from "./signer.js";
-import { checkLimitsGiven, checkTierRules } from "./tier-rules.js";
+import { checkLimitsGiven, checkTierRules, doubtsAboutRenewal } from "./tier-rules.js";
 
 // biome-ignore format: one schema a line
 const MIGRATED_FIELDS = [
@@ -25,12 +25,19 @@ const MIGRATED_FIELDS = [
   "validity", "entitlements", "renewal_of", "lineage", "cluster_ids", "versions", "grace_days", "production_use",
 ];
 
+export interface RenewalOptions {
+  out?: string | undefined;
+  force?: boolean | undefined;
+  /** A reissue, as under a new key. */
+  sameExpiry?: boolean | undefined;
+}
+
 /** `which` is an id in the records, or the path of a license that was issued some other way. */
 export async function renew(
   issuer: Issuer,
   which: string,
   order: Order,
-  { out, force }: { out?: string | undefined; force?: boolean | undefined },
+  { out, force, sameExpiry }: RenewalOptions,
 ): Promise<Issuance> {
   const { product, folder, now } = issuer;
   const ledger = await readLedger(folder, now);
@@ -38,17 +45,28 @@ export async function renew(
   const outside = recorded(which) ? undefined : issuedOf(await verifyOwn(await filesAt(which), product), now);
   const previous = recorded(outside?.licenseId ?? which) ?? outside;
   if (!previous) throw notFound(which);
-  if (!force) await checkRenewable(issuer, previous.licenseId, ledger);
-  const draft = draftOf(order, product, now, previous);
+  const successors = sameExpiry ? [replacementOf(previous, ledger, now) ?? []].flat() : ledger;
+  if (!force) await checkRenewable(issuer, previous.licenseId, successors);
+  const draft = draftOf(sameExpiry ? withExpiryOf(previous, order, now) : order, product, now, previous);
   checkTierRules(draft, product);
   if (draft.tier !== previous.tier) checkLimitsGiven(draft, product, Object.keys(order.limits ?? {}));
   const issuance = await signAndRecord(issuer, draft, out);
+  issuance.warnings.push(...doubtsAboutRenewal(draft, previous, product));
   const earlierEnd = previous.expiresAt ?? Infinity;
   if ((draft.expiresAt ?? Infinity) < earlierEnd) issuance.warnings.push("It ends before the license that it renews.");
   if ((draft.notBefore ?? 0) > Math.max(now, earlierEnd + 1000)) {
     issuance.warnings.push(`Nothing covers the time from ${formatTime(earlierEnd)} until it starts.`);
   }
   return issuance;
+}
+
+function withExpiryOf({ issuedAt, expiresAt }: Issued, order: Order, now: Instant): Order {
+  if (order.days !== undefined || order.expires !== undefined) {
+    throw new IssuerError("--same-expiry keeps the old license's end. Leave out the days and the expiry.");
+  }
+  // No license is issued after its end, so one in grace is backdated. The second keeps an id derived from content new.
+  const backdated = expiresAt !== undefined && expiresAt <= now ? issuedAt + SECOND : undefined;
+  return { ...order, expires: expiresAt ?? "never", issuedAt: order.issuedAt ?? backdated };
 }
 
 /** The id stays, so that revocation lists and bundle manifests still mean this license. */

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { limitsOf, own, type Product } from "../license/product.js";
 import { formatTime, type Instant } from "../license/time.js";
-import { quote, quoteList } from "../license/wording.js";
+import { plural, quote, quoteList } from "../license/wording.js";
 import type { Draft } from "./draft.js";
 import { IssuerError } from "./issuer-error.js";
 
@@ -17,12 +17,13 @@ export function checkTierRules(draft: Draft, product: Product): void {
 
 /** A limit that a license does not name is 0, which would stop a paying customer. It has to be said on purpose. */
 export function checkLimitsGiven({ limits }: Draft, { spec }: Product, mentioned: readonly string[]): void {
-  const [name] = Object.keys(spec.limits ?? {}).filter(
+  const missing = Object.keys(spec.limits ?? {}).filter(
     (each) => !Object.hasOwn(limits, each) && !mentioned.includes(each),
   );
-  if (name === undefined) return;
+  if (missing.length === 0) return;
+  const flags = missing.map((name) => `--limit ${name}=N`).join(" ");
   throw new IssuerError(
-    `The tier has no default for the limit ${quote(name)}. Give --limit ${name}=N, or ${name}=omit to grant none.`,
+    `The tier has no default for ${plural(missing.length, "limit")}. Give ${flags}, with "omit" for N to grant none.`,
   );
 }
 
@@ -49,6 +50,19 @@ export function doubtsAbout(draft: Draft, { spec }: Product, now: Instant): stri
     ...(draft.expiresAt !== undefined && draft.expiresAt < now
       ? [`It expired on ${formatTime(draft.expiresAt)}.`]
       : []),
+  ];
+}
+
+/** With no tiers to spell the names, the license that is renewed does. */
+export function doubtsAboutRenewal(draft: Draft, previous: Draft, { spec }: Product): string[] {
+  if (spec.tiers) return [];
+  const added = (kind: string, names: readonly string[], known: readonly string[]): string[] =>
+    names
+      .filter((name) => known.length > 0 && !known.includes(name))
+      .map((name) => `The ${kind} ${quote(name)} is new, beside ${quoteList(known)}. Check its spelling.`);
+  return [
+    ...added("feature", draft.features, previous.features),
+    ...added("limit", Object.keys(draft.limits), Object.keys({ ...spec.limits, ...previous.limits })),
   ];
 }
 

@@ -8,6 +8,7 @@ import { SyncError } from "./sync-error.js";
 
 const MAX_REDIRECTS = 5;
 const REDIRECTS = [301, 302, 303, 307, 308];
+const WEB_PAGE = /^\s*<(!doctype|!--|\?xml|html|head|body)/i;
 
 export interface DownloadOptions {
   /** For the whole download, redirects included. */
@@ -54,6 +55,11 @@ function request(url: URL, ca: Buffer | undefined, signal: AbortSignal): Promise
 
 async function bodyOf(response: IncomingMessage, url: URL): Promise<Buffer> {
   const body = await readStream(response);
+  if (WEB_PAGE.test(body.toString("utf8", 0, 1024))) {
+    throw new SyncError(
+      `${shown(url)} answered with a web page, perhaps to sign in. Give the address of the file itself.`,
+    );
+  }
   if (body.length <= MAX_FILE_BYTES) return body;
   throw new SyncError(`${shown(url)} is larger than 256 KiB. Check the address with the vendor.`);
 }

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { stringify } from "yaml";
 import { folder, signet } from "../support/cli.js";
 import { tampered, Vendor } from "../support/vendor.js";
 
@@ -70,4 +71,23 @@ test("names why a file cannot be read", async () => {
     code: 2,
     stderr: expect.stringContaining("does not exist"),
   });
+});
+
+test("shows a product's keys, with the fingerprints that the keys themselves have", async () => {
+  const { fingerprint } = (await inspect(vendor.licenseKey.pem)).claims;
+  for (const text of [JSON.stringify(vendor.resource()), stringify(vendor.resource())]) {
+    const { code, claims } = await inspect(text);
+    expect(code).toBe(0);
+    expect(claims.keys).toContainEqual({ id: "lic-1", use: "license", type: "Ed25519", fingerprint });
+  }
+  expect(await inspect("apiVersion: v1\nkind: Secret\n")).toMatchObject({ code: 1 });
+});
+
+test("says to unpack a delivery, and does not call one's own private key leaked", async () => {
+  const delivery = folder({ "a.tar.gz": "x", "a.tar.gz.sig": "x", "CHECKSUMS.txt": "x" });
+  for (const path of [delivery, `${delivery}/a.tar.gz`]) {
+    expect(await signet(["inspect", path])).toMatchObject({ code: 2, stderr: expect.stringContaining("unpack it") });
+  }
+  const { error } = await inspect(vendor.licenseKey.privateKey.export({ type: "pkcs8", format: "pem" }));
+  expect(error).toContain("Inspect its public half");
 });

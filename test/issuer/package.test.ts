@@ -47,6 +47,7 @@ describe("package", () => {
   async function refusal(line: string) {
     const message = await office.refusal(`package ${line} --out refused/out`);
     expect(existsSync(office.path("refused")) ? readdirSync(office.path("refused")) : []).toEqual([]);
+    expect(message).not.toMatch(/ask (the vendor|for)/i);
     return message;
   }
 
@@ -65,7 +66,7 @@ describe("package", () => {
     await office.must("issue --customer A --days 90 --tier platinum --id platinum");
     expect(await refusal("platinum payload")).toContain('edition "platinum" is not among');
     await office.must("issue --customer A --issued-at 2020-01-01 --days 1 --id over");
-    expect(await refusal("over payload")).toContain("(Expired)");
+    expect(await refusal("over payload")).toMatch(/\(Expired\).*"signet-issuer renew/);
     await office.must("issue --customer A --days 90 --id gone");
     await office.must("revoke gone");
     expect(await refusal("gone payload")).toContain("(Revoked)");

@@ -173,7 +173,7 @@ describe("the records", () => {
       renewed: ["renewed"],
       revoked: ["revoked"],
       "all --customer RENEW": ["renewal", "renewed"],
-      "all --signed-by other": [],
+      current: ["active", "future", "renewal", "soon"],
     };
     for (const [view, expected] of Object.entries(views))
       expect(ids(await office.json(`list ${view}`)), view).toEqual(expected);

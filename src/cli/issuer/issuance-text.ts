@@ -19,7 +19,7 @@ export function issuanceCommand(name: string): Command {
     .addOption(outputOption());
 }
 
-export function showIssuance({ record, out, warnings }: Issuance, { folder }: Issuer, output: Output): void {
+export function showIssuance({ record, out, warnings }: Issuance, { folder, product }: Issuer, output: Output): void {
   warn(warnings);
   const { files, ...terms } = record;
   if (output === "json") {
@@ -41,6 +41,8 @@ export function showIssuance({ record, out, warnings }: Issuance, { folder }: Is
       ["Key", terms.keyId],
       ["Files", `${Object.keys(files).join(" and ")} in ${out}`],
     ],
-    `send that folder. The customer runs "signet secret ${out} --product ${folder.product} | kubectl apply -f -".`,
+    product.spec.requireManifests
+      ? `the product refuses that folder without manifests. Run "signet-issuer package ${terms.licenseId} PAYLOAD", and send the delivery.`
+      : `send that folder. The customer runs "signet secret ${out} --product ${folder.product} | kubectl apply -f -".`,
   );
 }

@@ -1,11 +1,13 @@
 import { Argument, type Command } from "commander";
-import { type Entry, inView, readLedger, VIEWS, type View } from "../../issuer/ledger.js";
+import { type Entry, entriesIn, readLedger, VIEWS, type View } from "../../issuer/ledger.js";
 import { withTimesAsText } from "../../issuer/records.js";
 import { readOwnProduct } from "../../issuer/vendor-folder.js";
+import type { Product } from "../../license/product.js";
 import { MAX_DAYS } from "../../license/product-spec.js";
 import { formatTime, type Instant } from "../../license/time.js";
-import { printable, shorten } from "../../license/wording.js";
+import { printable, quote, quoteList, shorten } from "../../license/wording.js";
 import { atOption, type Output, outputOption, wholeNumber } from "../options.js";
+import { UsageError } from "../program.js";
 import { jsonText } from "../verdict-text.js";
 import { type FolderFlags, folderOf, refusing, vendorCommand } from "./vendor-command.js";
 
@@ -33,15 +35,25 @@ export function command(): Command {
 
 async function list(view: View, flags: Flags): Promise<void> {
   const [folder, now, sought] = [folderOf(flags), flags.at ?? Date.now(), flags.customer?.toLowerCase() ?? ""];
-  const { reminderDays } = (await readOwnProduct(folder)).spec;
-  const entries = (await readLedger(folder, now, flags.within ?? Math.max(0, ...reminderDays)))
-    .filter((entry) => inView(entry, view, now) && entry.keyId === (flags.signedBy ?? entry.keyId))
+  const product = await readOwnProduct(folder);
+  const ledger = await readLedger(folder, now, flags.within ?? Math.max(0, ...product.spec.reminderDays));
+  if (flags.signedBy !== undefined) checkKeyKnown(flags.signedBy, product, ledger);
+  const entries = entriesIn(view, ledger, product, now)
+    .filter(({ keyId }) => keyId === (flags.signedBy ?? keyId))
     .filter(({ customer, customerId = "" }) =>
       [customer, customerId].some((each) => each.toLowerCase().includes(sought)),
     )
     .sort((a, b) => (a.expiresAt ?? Number.MAX_VALUE) - (b.expiresAt ?? Number.MAX_VALUE));
   const json = (): string => jsonText(entries.map(({ files, ...entry }) => withTimesAsText(entry)));
   process.stdout.write(flags.output === "json" ? json() : tableText(entries));
+}
+
+/** After a leak, an empty list under a misspelt id would pass for "nobody is affected". */
+function checkKeyKnown(id: string, { keys }: Product, ledger: readonly Entry[]): void {
+  const inProduct = keys.flatMap((key) => (key.use === "license" ? (key.id ?? []) : []));
+  const known = [...new Set([...inProduct, ...ledger.map(({ keyId }) => keyId)])];
+  if (!known.includes(id))
+    throw new UsageError(`There is no license key ${quote(id)}. Give one of ${quoteList(known)}.`);
 }
 
 function tableText(entries: readonly Entry[]): string {

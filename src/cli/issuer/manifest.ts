@@ -28,7 +28,7 @@ export function command(): Command {
     .option("--edition <tier>", "a tier that may run it (repeatable; default: all of the product's)", commaSeparated)
     .option("-f, --from <file>", "a YAML file with editions and images, which may each need an edition or a feature")
     .option("--out <folder>", "where it goes (default: <dir>/releases/<version>)")
-    .option("--force", "replace another manifest that is there")
+    .option("--force", "replace another manifest that is there; with no images given, sign its images again")
     .action(refusing(run));
 }
 

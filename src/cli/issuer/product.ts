@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { DATE_RULE, parseEnd } from "../../issuer/order.js";
-import { updateProduct } from "../../issuer/product-update.js";
+import { licensesRefused, updateProduct } from "../../issuer/product-update.js";
 import { forLicenses, howToGetKey, keysFitFor } from "../../issuer/signer.js";
 import type { TrustedKey } from "../../license/keys.js";
 import { FORMATS, MAX_DAYS, PRESET_NAMES, type ProductSpec } from "../../license/product-spec.js";
@@ -8,7 +8,16 @@ import { formatTime, type Instant } from "../../license/time.js";
 import { wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
 import type { Row } from "../verdict-text.js";
-import { type FolderFlags, folderOf, refusing, repeated, say, thisSecond, vendorCommand } from "./vendor-command.js";
+import {
+  type FolderFlags,
+  folderOf,
+  refusing,
+  repeated,
+  say,
+  thisSecond,
+  vendorCommand,
+  warn,
+} from "./vendor-command.js";
 
 type Fields = Pick<
   ProductSpec,
@@ -47,9 +56,11 @@ async function writeProduct(name: string | undefined, flags: Flags): Promise<voi
   if (signsUntil !== undefined && retire.length === 0) throw new UsageError("--signs-until needs --retire-key ID.");
   const [folder, now] = [folderOf(flags), thisSecond()];
   const product = await updateProduct(folder, { name, fields, retire, revoke, signsUntil, now });
+  warn(await licensesRefused(folder, product, now));
   const purpose = forLicenses(product);
   const [signing] = keysFitFor(purpose, product, now);
-  const afterRevocation = 'renew what the revoked key signed, re-sign the list with "signet-issuer revoke", and ship ';
+  const afterRevocation =
+    'sign again what the key signed, with "renew ID --same-expiry" and "revoke", or "manifest VERSION --force". Then ship ';
   say(
     `Wrote ${folder.product} and ${folder.jwks}: the product ${product.name}, with ${product.spec.format} licenses.`,
     product.keys.map((key) => keyRow(key, key === signing)),
