@@ -29,6 +29,17 @@ test("the standby takes over from a leader that is deleted, and the last to stop
   const names = (await system.kubectl("get", "pods", "--output=jsonpath={.items[*].metadata.name}")).split(" ");
   await system.kubectl("delete", "pod", ...names.filter((name) => first.startsWith(name)));
   await expect.poll(holder).not.toBeOneOf(["", first]);
+  // A pod that is deleted while the kubelet is still starting it may be killed with no SIGTERM.
+  await expect
+    .poll(async () => (await system.get("pods", "--selector=app.kubernetes.io/name=signet")).items)
+    .toHaveLength(2);
+  await system.kubectl(
+    "wait",
+    "pods",
+    "--selector=app.kubernetes.io/name=signet",
+    "--for=condition=Ready",
+    "--timeout=3m",
+  );
   await scaleOperator(0);
   expect(await holder()).toBe("");
 });

@@ -17,9 +17,9 @@ export function createLogger(level: string): Logger {
   );
 }
 
-/** Aborts on the first SIGTERM or SIGINT. A second one ends the process at once. */
+/** A second Ctrl-C ends the process at once. A second SIGTERM does not, since a container runtime may repeat it. */
 export function stopSignal(): AbortSignal {
   const stop = new AbortController();
-  for (const name of ["SIGTERM", "SIGINT"]) process.once(name, () => stop.abort());
+  process.on("SIGTERM", () => stop.abort()).once("SIGINT", () => stop.abort());
   return stop.signal;
 }

@@ -60,10 +60,11 @@ describe.concurrent("the operator converges, and no sidecar answers wrongly, aft
     ).toEqual([]);
   });
 
-  it("the leader stops cleanly, and gives up its Lease", async ({ expect }) => {
+  it("the leader stops cleanly under repeated SIGTERMs, and gives up its Lease", async ({ expect }) => {
     const { operator, flags, site, witness } = await setUp("stopped");
-    expect(await operator.stop()).toBe(0);
-    expect(operator.logs.at(-1)).toMatchObject({ msg: "stopped" });
+    const repeating = setInterval(() => operator.child.kill(), 5);
+    await logged(operator, "stopped").finally(() => clearInterval(repeating));
+    await operator.exited;
     expect((await site.get(leases, "signet-stopped")).spec.holderIdentity ?? "").toBe("");
     await witness.renew("lic-2");
     await startOperator(cluster.kubeconfig, ...flags);

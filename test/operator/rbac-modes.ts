@@ -1,4 +1,5 @@
 // Runs a file's tests twice under the chart's own service account: cluster-wide, and with Roles for one namespace.
+import assert from "node:assert/strict";
 import { afterAll, beforeAll, describe } from "vitest";
 import { namespaces } from "../../src/kube/resource.js";
 import { chartAccount } from "../support/chart-account.js";
@@ -38,7 +39,10 @@ export function inBothRbacModes(cluster: TestCluster, tests: (setting: Setting) 
       setting.start = async () => {
         setting.operator = await startOperator(kubeconfig, ...flags);
       };
-      setting.restart = () => setting.operator.stop().then(() => setting.start());
+      setting.restart = async () => {
+        assert.equal(await setting.operator.stop(), 0);
+        await setting.start();
+      };
       await setting.start();
     });
 
