@@ -234,7 +234,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
             seccompProfile: {type: RuntimeDefault}
-          resources: {"limits":{"memory":"256Mi"},"requests":{"cpu":"20m","memory":"128Mi"}}
+          resources: {"limits":{"memory":"384Mi"},"requests":{"cpu":"20m","memory":"128Mi"}}
           args:
             - operator
             - --log-level=info

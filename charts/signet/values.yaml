@@ -57,7 +57,7 @@ sidecar:
 
 resources:
   requests: {cpu: 20m, memory: 128Mi}
-  limits: {memory: 256Mi}
+  limits: {memory: 384Mi}
 
 podDisruptionBudget:
   # It is left out with one replica.
