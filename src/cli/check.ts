@@ -70,9 +70,7 @@ async function check(flags: Flags): Promise<void> {
   const stated = statedBy(licenses, rendered);
   const subjects = rendered.subjects(wanted);
   if (flags.name !== undefined && licenses.length + subjects.length === 0) {
-    throw new UsageError(
-      `Nothing in the input belongs to a License ${quote(flags.name)}. Correct --name, or leave it out.`,
-    );
+    say(`No active workload in the input belongs to a License ${quote(flags.name)}. Check --name.`);
   }
 
   const facts = { tier: flags.tier ?? stated.tier ?? intendedTier(product, process.env), clusterId: flags.clusterId };

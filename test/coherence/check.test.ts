@@ -222,10 +222,9 @@ describe("a typo", () => {
     expect((await piped(yaml(pod({}, { "signet.dev/features": "ha" })))).stderr).toBe("");
   });
 
-  it("in --name is a wrong call, and no pass", async () => {
+  it("in --name is named", async () => {
     expect(await piped(yaml(pod({})), "--name", "acmee")).toMatchObject({
-      code: 2,
-      stderr: expect.stringContaining('"acmee"'),
+      stderr: expect.stringContaining('"acmee". Check --name'),
     });
   });
 });
