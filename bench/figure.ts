@@ -13,3 +13,15 @@ export function median(values: readonly number[]): number {
   const middle = (sorted.length - 1) / 2;
   return ((sorted[Math.floor(middle)] ?? Number.NaN) + (sorted[Math.ceil(middle)] ?? Number.NaN)) / 2;
 }
+
+export function atMost(
+  times: number,
+  what: string,
+  unit: string,
+  value: number,
+  baseline: string,
+  ofBaseline: number,
+): Figure {
+  const met = value <= times * ofBaseline;
+  return { what, value, unit, baseline: { what: baseline, value: ofBaseline }, goal: `at most ${times} times`, met };
+}

@@ -7,12 +7,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import pino from "pino";
 import * as z from "zod/mini";
 import { type ControlPlane, startControlPlane } from "../scripts/cluster/control-plane.js";
+import { licensedProducts, licenses } from "../src/api/license-resource.js";
 import { KubeClient } from "../src/kube/client.js";
 import { connect } from "../src/kube/connection.js";
-import { Mirror } from "../src/kube/mirror.js";
 import { namespaces, type ObjectRef, objectKey, secrets } from "../src/kube/resource.js";
+import { Mirror } from "../src/kube/watch/mirror.js";
 import { encodeFiles } from "../src/license/files.js";
-import { licensedProducts, licenses } from "../src/operator/license-resource.js";
 import { filesOf, Vendor } from "../test/support/vendor.js";
 
 /** As many as the operator has workers. */

@@ -1,9 +1,9 @@
 // The built operator against a real API server. Each cold start has a fresh control plane.
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
+import { licenses } from "../src/api/license-resource.js";
 import { events, namespaces, objectKey, pods, secrets } from "../src/kube/resource.js";
-import { licenses } from "../src/operator/license-resource.js";
-import { type Figure, median } from "./figure.js";
+import { atMost, type Figure, median } from "./figure.js";
 import { type Fleet, inParallel, upTo, withFleet } from "./fleet.js";
 
 const ROUNDS = 3;
@@ -168,16 +168,4 @@ async function changeToStatus(fleet: Fleet, { license }: Stored): Promise<Figure
       baseline: { what: "one status write, median", value: median(bare) },
     },
   ];
-}
-
-function atMost(
-  times: number,
-  what: string,
-  unit: string,
-  value: number,
-  baseline: string,
-  ofBaseline: number,
-): Figure {
-  const met = value <= times * ofBaseline;
-  return { what, value, unit, baseline: { what: baseline, value: ofBaseline }, goal: `at most ${times} times`, met };
 }

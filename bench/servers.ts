@@ -3,10 +3,10 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { get } from "node:http";
-import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { freePort } from "../scripts/cluster/processes.js";
 import { encodeSnapshot, SNAPSHOT_FILE } from "../src/license/snapshot.js";
 import { artifacts, Vendor } from "../test/support/vendor.js";
 
@@ -95,14 +95,6 @@ http {
   access_log off; keepalive_requests 100000000; default_type application/json; ${scratch.join(" ")}
   server { listen 127.0.0.1:${port}; return 200 '${ANSWER}'; }
 }`;
-}
-
-async function freePort(): Promise<number> {
-  const server = createServer();
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), "close");
-  return port;
 }
 
 function answers(url: string): Promise<boolean> {

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync, readFileSync, rmdirSync, writeFileSync } from "n
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import { type Figure, median } from "./figure.js";
+import { atMost, type Figure, median } from "./figure.js";
 import { FEATURE_PATH, type Server, type Start, withServers } from "./servers.js";
 
 const STARTS = 21;
@@ -32,14 +32,14 @@ async function timeToFirstAnswer(start: Start): Promise<Figure> {
       await server.stop();
     }
   }
-  return atMost(2, "sidecar, time to first answer", "ms", median(times.sidecar), median(times.bare));
+  return atMost(2, "sidecar, time to first answer", "ms", median(times.sidecar), BARE, median(times.bare));
 }
 
 async function speedAndMemory(start: Start): Promise<Figure[]> {
   const servers = [await start("sidecar"), await start("bare"), await start("nginx")] as const;
   const [sidecar, bare] = servers;
   const memory = (when: string): Figure =>
-    atMost(1.3, `sidecar, private memory ${when}`, "MiB", sidecar.privateMemory(), bare.privateMemory());
+    atMost(1.3, `sidecar, private memory ${when}`, "MiB", sidecar.privateMemory(), BARE, bare.privateMemory());
   const { goal, met, ...started } = memory("just after its start");
   await sleep(SETTLING);
   const idle = memory("idle");
@@ -127,9 +127,4 @@ async function load(
     rate: Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)?.[1]),
     requests: Number(/(\d+) requests in/.exec(stdout)?.[1]),
   };
-}
-
-function atMost(times: number, what: string, unit: string, value: number, ofBare: number): Figure {
-  const baseline = { what: BARE, value: ofBare };
-  return { what, value, unit, baseline, goal: `at most ${times} times`, met: value <= times * ofBare };
 }

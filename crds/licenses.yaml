@@ -368,7 +368,7 @@ spec:
                         type: string
                         description: Why, and what to do.
                       observedGeneration:
-                        description: The generation that it was judged at.
+                        description: The generation that it was evaluated at.
                         type: integer
                         format: int64
                       lastTransitionTime:

@@ -3,13 +3,13 @@
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { verifyEd25519 } from "../src/license/ed25519.js";
-import { signedForm } from "../src/license/formats/canonical-json.js";
-import { decodeJws, verifyJws } from "../src/license/formats/jws.js";
-import { parseJsonObject } from "../src/license/input/json.js";
-import { resolveProduct } from "../src/license/product.js";
-import { ALGORITHMS } from "../src/license/product-spec.js";
+import { ALGORITHMS } from "../src/api/product-spec.js";
+import { resolveProduct } from "../src/license/product/product.js";
 import { attempt, isFault } from "../src/license/reasons.js";
+import { verifyEd25519 } from "../src/license/verify/ed25519.js";
+import { signedForm } from "../src/license/verify/formats/canonical-json.js";
+import { decodeJws, verifyJws } from "../src/license/verify/formats/jws.js";
+import { parseJsonObject } from "../src/license/verify/input/json.js";
 
 const [root] = process.argv.slice(2);
 if (!root) throw new Error("Name the folder that holds the vectors.");

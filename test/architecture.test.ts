@@ -1,25 +1,23 @@
 // The direction of imports, as docs/architecture.md gives it.
-import { readdirSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, it } from "vitest";
 
+/** Anything may import these, and they import nothing. */
+const BASE = ["api", "text"];
 const MAY_IMPORT: Record<string, string[]> = {
   license: [],
   kube: [],
-  metrics: [],
   client: ["license"],
-  verify: ["license"],
   coherence: ["license"],
-  memory: ["license"],
-  disk: ["license", "memory"],
-  sidecar: ["license", "disk", "memory", "metrics"],
-  operator: ["license", "coherence", "kube", "memory", "metrics"],
-  delivery: ["license", "disk", "operator"],
-  report: ["license", "kube", "operator"],
-  sync: ["license", "disk", "kube", "operator"],
-  issuer: ["license", "disk", "delivery"],
-  cli: ["license", "coherence", "kube", "disk", "sidecar", "operator", "delivery", "report", "sync", "crds"],
-  "cli/issuer": ["license", "disk", "delivery", "issuer", "cli"],
+  disk: ["license"],
+  state: ["license", "disk"],
+  sidecar: ["license", "disk", "state"],
+  operator: ["license", "coherence", "kube", "state"],
+  customer: ["license", "disk", "kube"],
+  issuer: ["license", "disk", "customer"],
+  cli: ["license", "coherence", "kube", "disk", "state", "sidecar", "operator", "customer", "crds"],
+  "cli/issuer": ["license", "disk", "customer", "issuer", "cli"],
 };
 
 const layerOf = (path: string) => /^(?:src\/)?(cli\/issuer|[^/]+)/.exec(path)?.[1] ?? "";
@@ -38,11 +36,24 @@ it("imports in one direction only", () => {
     .map(({ file, target }) => ({ file, from: layerOf(file), to: layerOf(join(dirname(file), target)) }))
     .filter(({ from, to }) => from !== to);
   expect(crossings).toContainEqual(expect.objectContaining({ from: "operator", to: "kube" }));
-  expect(crossings.filter(({ from, to }) => !MAY_IMPORT[from]?.includes(to))).toEqual([]);
+  expect(crossings.filter(({ from, to }) => !MAY_IMPORT[from]?.concat(BASE).includes(to))).toEqual([]);
+});
+
+it("has no folder of one file, and none that is a pile", () => {
+  const folders = [...new Set(sources.map(({ file }) => dirname(file)))];
+  const sizeOf = (folder: string) => sources.filter(({ file }) => dirname(file) === folder).length;
+  expect(folders.filter((folder) => sizeOf(folder) < 2 || sizeOf(folder) > 16)).toEqual([]);
+});
+
+it("has a source folder for each folder of tests", () => {
+  const ofOtherThings = /^(chart|compatibility|package|scripts|support)\b/;
+  const tests = readdirSync("test", { recursive: true, encoding: "utf8" }).filter((name) => name.endsWith(".test.ts"));
+  const folders = tests.map((name) => dirname(name)).filter((folder) => !ofOtherThings.test(folder));
+  expect(folders.filter((folder) => !existsSync(join("src", folder)))).toEqual([]);
 });
 
 it("keeps I/O and the clock out of the pure layers", () => {
-  const isPure = ({ file }: { file: string }) => ["license", "coherence"].includes(layerOf(file));
+  const isPure = ({ file }: { file: string }) => [...BASE, "license", "coherence"].includes(layerOf(file));
   const builtIns = imports.filter(isPure).filter(({ target }) => target.startsWith("node:"));
   expect([...new Set(builtIns.map(({ target }) => target))]).toEqual(["node:crypto"]);
   expect(

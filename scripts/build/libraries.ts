@@ -4,7 +4,7 @@ import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from "node
 import { dirname, join, relative } from "node:path";
 import { type BuildOptions, build } from "esbuild";
 
-const ENTRIES = { client: "src/client/index.ts", verify: "src/verify/index.ts" };
+const ENTRIES = { client: "src/client/index.ts", verify: "src/client/verify.ts" };
 const TYPES = "dist/types";
 
 /** `requireShim` gives an ES module the `require` that CommonJS dependencies call. */

@@ -4,8 +4,8 @@ import pino from "pino";
 import * as z from "zod/mini";
 import { KubeClient } from "../../src/kube/client.js";
 import { connect } from "../../src/kube/connection.js";
-import { Mirror } from "../../src/kube/mirror.js";
 import { secrets } from "../../src/kube/resource.js";
+import { Mirror } from "../../src/kube/watch/mirror.js";
 
 const secretSchema = z.object({ data: z.record(z.string(), z.string()) });
 

@@ -1,13 +1,8 @@
 // The CRDs, from the zod schemas.
 import { stringify } from "yaml";
 import * as z from "zod/mini";
-import { productSpecSchema } from "../../src/license/product-spec.js";
-import {
-  licensedProducts,
-  licenseSpecSchema,
-  licenseStatusSchema,
-  licenses,
-} from "../../src/operator/license-resource.js";
+import { licensedProducts, licenseSpecSchema, licenseStatusSchema, licenses } from "../../src/api/license-resource.js";
+import { productSpecSchema } from "../../src/api/product-spec.js";
 
 export interface OpenApi {
   type?: string;

@@ -1,7 +1,7 @@
 import { isExceeded } from "../coherence/limits.js";
-import type { Report } from "../coherence/report.js";
+import type { Report } from "../coherence/rendered/report.js";
 import { LICENSE_LABEL } from "../coherence/workload.js";
-import { plural, printable, quote } from "../license/wording.js";
+import { plural, printable, quote } from "../text/wording.js";
 
 /** A finding starts with file:line, which editors and CI systems turn into a link. */
 export function reportText(report: Report): string {

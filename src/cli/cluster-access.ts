@@ -2,7 +2,7 @@
 import { Option } from "commander";
 import { ApiError, hasStatus } from "../kube/api-error.js";
 import type { KubeClient } from "../kube/client.js";
-import { messageOf } from "../license/wording.js";
+import { messageOf } from "../text/wording.js";
 import { UsageError } from "./program.js";
 
 export function kubeconfigOption(): Option {

@@ -1,15 +1,15 @@
 import { runProgram } from "./program.js";
 
 void runProgram("signet", "Checks signed software licenses, offline.", {
-  verify: () => import("./verify.js"),
-  check: () => import("./check.js"),
-  sidecar: () => import("./sidecar.js"),
-  gate: () => import("./gate.js"),
-  crds: () => import("./crds.js"),
-  inspect: () => import("./inspect.js"),
-  bundle: () => import("./bundle.js"),
-  secret: () => import("./secret.js"),
-  status: () => import("./status.js"),
-  sync: () => import("./sync.js"),
-  operator: () => import("./operator.js"),
+  verify: () => import("./commands/verify.js"),
+  check: () => import("./commands/check.js"),
+  sidecar: () => import("./commands/sidecar.js"),
+  gate: () => import("./commands/gate.js"),
+  crds: () => import("./commands/crds.js"),
+  inspect: () => import("./commands/inspect.js"),
+  bundle: () => import("./commands/bundle.js"),
+  secret: () => import("./commands/secret.js"),
+  status: () => import("./commands/status.js"),
+  sync: () => import("./commands/sync.js"),
+  operator: () => import("./commands/operator.js"),
 });

@@ -1,6 +1,6 @@
 // Flags that several commands have.
 import { InvalidArgumentError, Option } from "commander";
-import { type Instant, parseTime } from "../license/time.js";
+import { type Instant, parseTime } from "../api/time.js";
 
 export type Output = "text" | "json";
 
@@ -13,7 +13,7 @@ export function productOption(): Option {
 }
 
 export function atOption(): Option {
-  return new Option("--at <time>", "judge as if it were this RFC 3339 time; a date means its start in UTC").argParser(
+  return new Option("--at <time>", "decide as if it were this RFC 3339 time; a date means its start in UTC").argParser(
     toInstant,
   );
 }

@@ -1,8 +1,8 @@
 // What both bins share: how a call is run, and how it ends.
 import { Command, CommanderError } from "commander";
 import { FileError } from "../disk/file-access.js";
-import { ProductError } from "../license/product.js";
-import { printable } from "../license/wording.js";
+import { ProductError } from "../license/product/product.js";
+import { printable } from "../text/wording.js";
 
 export const EXIT = { ok: 0, refused: 1, wrongCall: 2 } as const;
 

@@ -1,4 +1,4 @@
-import type { Progress } from "../delivery/streaming.js";
+import type { Progress } from "../customer/delivery/streaming.js";
 
 const REDRAW_MS = 100;
 const CLEAR_LINE = "\r\u001b[K";

@@ -1,9 +1,9 @@
 // The flags by which the sidecar and the gate find the license.
 import { type Command, Option } from "commander";
 import { readPinnedProducts } from "../disk/products.js";
-import { FileSource } from "../sidecar/file-source.js";
-import { PublishedSource } from "../sidecar/published-source.js";
-import type { Source } from "../sidecar/source.js";
+import { FileSource } from "../sidecar/sources/file-source.js";
+import { PublishedSource } from "../sidecar/sources/published-source.js";
+import type { Source } from "../sidecar/sources/source.js";
 import {
   clusterIdOption,
   productOption,

@@ -1,5 +1,5 @@
-import { printable } from "../license/wording.js";
-import type { ClusterReport, ReportedLicense } from "../report/cluster-report.js";
+import type { ClusterReport, ReportedLicense } from "../customer/cluster-report.js";
+import { printable } from "../text/wording.js";
 import { type Row, rowsText } from "./verdict-text.js";
 
 type Status = ReportedLicense["status"];

@@ -1,5 +1,5 @@
 import type { Verdict } from "../license/verdict.js";
-import { plural, printable } from "../license/wording.js";
+import { plural, printable } from "../text/wording.js";
 
 export type Row = [label: string, value: string | undefined | false];
 

@@ -1,6 +1,7 @@
 // Every kind of finding, and its wording. The same facts always give the same text.
-import { printable, quote, quoteList, shorten } from "../license/wording.js";
-import type { Finding } from "./assessment.js";
+
+import type { Finding } from "../api/workload-status.js";
+import { printable, quote, quoteList, shorten } from "../text/wording.js";
 import { ANNOTATIONS, type Workload } from "./workload.js";
 
 export const FINDING_CODES = [

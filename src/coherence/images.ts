@@ -1,6 +1,7 @@
 // A workload's images against the signed product manifest. A digest decides; a name helps only where none does.
-import type { ProductManifest } from "../license/manifests.js";
+
 import { type Grant, sortedSet } from "../license/terms.js";
+import type { ProductManifest } from "../license/verify/manifests.js";
 import {
   digestMismatch,
   digestUnknown,
@@ -41,24 +42,24 @@ export class ImageRules {
   }
 
   /** Only the template's containers are looked for in its Pods: any other was injected. */
-  judge({ workload, pods }: Subject): Remark[] {
+  check({ workload, pods }: Subject): Remark[] {
     const inOrder = pods.toSorted((one, other) => compareText(one.name, other.name));
     return workload.containers.flatMap((container) => {
       const runs = inOrder.flatMap(({ name, containers }) =>
         containers.filter((each) => each.name === container.name).map((each) => runOf(name, each)),
       );
       const remarks = [
-        ...this.#judgeTemplate(container, runs, workload.outdated),
-        ...(workload.outdated === "none" ? this.#judgeSwaps(container, runs) : []),
+        ...this.#checkTemplate(container, runs, workload.outdated),
+        ...(workload.outdated === "none" ? this.#checkSwaps(container, runs) : []),
       ];
       return distinct(remarks).map((remark) => ({ ...remark, container: container.name }));
     });
   }
 
-  #judgeTemplate(container: Container, runs: readonly Run[], outdated: Outdated): Remark[] {
+  #checkTemplate(container: Container, runs: readonly Run[], outdated: Outdated): Remark[] {
     const reference = parseImage(container.image);
     // The runtime enforces a digest in the template, though it may report another one, of one platform or a mirror.
-    if (reference.digest !== undefined) return this.#judgeDigest(container, reference.digest);
+    if (reference.digest !== undefined) return this.#checkDigest(container, reference.digest);
     const reported = runs.filter((run) => run.digest !== undefined && isSameImage(reference, run.reference));
     const telling = reported.filter(
       (run) => this.#byDigest(run.digest).length > 0 || (run.conclusive && outdated !== "any"),
@@ -66,43 +67,43 @@ export class ImageRules {
     const digests = sortedSet(telling.flatMap(({ digest }) => digest ?? []));
     const someUnknown = digests.length === 0 || (outdated !== "any" && telling.length < reported.length);
     return [
-      ...digests.flatMap((digest) => this.#judgeDigest(container, digest)),
-      ...(someUnknown ? this.#judgeName(container, runs) : []),
+      ...digests.flatMap((digest) => this.#checkDigest(container, digest)),
+      ...(someUnknown ? this.#checkName(container, runs) : []),
     ];
   }
 
-  #judgeDigest(container: Container, digest: string): Remark[] {
+  #checkDigest(container: Container, digest: string): Remark[] {
     const signed = this.#byDigest(digest);
-    if (signed.length > 0) return this.#judgeNeeds(signed);
+    if (signed.length > 0) return this.#checkNeeds(signed);
     const named = this.#byName(container);
     return named[0] ? [digestMismatch(named[0].name, digest, digestsOf(named))] : this.#unlisted(container);
   }
 
-  #judgeName(container: Container, runs: readonly Run[]): Remark[] {
+  #checkName(container: Container, runs: readonly Run[]): Remark[] {
     const { path } = parseImage(container.image);
     // A Pod that runs a signed digest from the same repository shows what a mirror has renamed.
     const shown = runs.filter(({ reference }) => reference.path.join("/") === path.join("/"));
     const named = this.#byName(container);
     const candidates = named.length > 0 ? named : shown.flatMap(({ digest }) => this.#byDigest(digest));
     if (candidates.length === 0) return this.#unlisted(container);
-    return [...this.#judgeNeeds(candidates), digestUnknown(container.image, digestsOf(candidates))];
+    return [...this.#checkNeeds(candidates), digestUnknown(container.image, digestsOf(candidates))];
   }
 
   /** What a swapped Pod reports may still be of the image that it ran before, so only a digest in its spec clears it. */
-  #judgeSwaps(container: Container, runs: readonly Run[]): Remark[] {
+  #checkSwaps(container: Container, runs: readonly Run[]): Remark[] {
     const template = parseImage(container.image);
     return runs
       .filter(({ reference }) => !isSameImage(template, reference))
       .flatMap(({ pod, image, reference, digest }) => {
         const signed = this.#byDigest(reference.digest);
-        if (signed.length > 0) return this.#judgeNeeds(signed);
+        if (signed.length > 0) return this.#checkNeeds(signed);
         const ofProduct = this.#byDigest(digest).length > 0 || this.#byName({ ...container, image }).length > 0;
         return container.companion && !ofProduct ? [] : [imageSwapped(pod, image, container.image)];
       });
   }
 
   /** An image that is listed more than once is allowed if any of its entries is. */
-  #judgeNeeds(entries: readonly SignedImage[]): Remark[] {
+  #checkNeeds(entries: readonly SignedImage[]): Remark[] {
     const { tier, features: granted } = this.#grant;
     const remarks = entries.map(({ name, editions, features }) => {
       const missing = sortedSet(features ?? []).filter((feature) => !granted.includes(feature));

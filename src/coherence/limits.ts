@@ -1,10 +1,12 @@
 // The limits that are counted from the cluster, rather than reported by the app.
+
+import type { LimitStatus } from "../api/workload-status.js";
 import { grantedLimit } from "../license/entitlements.js";
-import type { Product } from "../license/product.js";
+import type { Product } from "../license/product/product.js";
 import { sortedSet } from "../license/terms.js";
 import type { Verdict } from "../license/verdict.js";
-import { plural, quote, quoteList } from "../license/wording.js";
-import type { Judgement, LimitStatus } from "./assessment.js";
+import { plural, quote, quoteList } from "../text/wording.js";
+import type { ConditionResult } from "./check-result.js";
 import type { Subject } from "./workload.js";
 
 const EXCESSES_SHOWN = 5;
@@ -71,7 +73,11 @@ export function isExceeded({ used, limit }: LimitStatus): boolean {
 }
 
 /** `partial` names the limits toward which a workload counts whose replicas are not known. */
-export function judgeLimits(limits: readonly LimitStatus[], elsewhere: Usage, partial: readonly string[]): Judgement {
+export function checkLimits(
+  limits: readonly LimitStatus[],
+  elsewhere: Usage,
+  partial: readonly string[],
+): ConditionResult {
   const counted = limits.filter(({ counts }) => counts !== undefined);
   const exceeded = counted.filter(isExceeded);
   if (exceeded.length > 0) {

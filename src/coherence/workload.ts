@@ -19,7 +19,7 @@ export interface Claims {
 export interface Container {
   name: string;
   image: string;
-  /** Ours, or injected. It need not be in the product manifest, but is judged if it runs one of the product's images. */
+  /** Ours, or injected. It need not be in the product manifest, but is checked if it runs one of the product's images. */
   companion: boolean;
   /** What the kubelet says that it runs. Only a Pod's container has one. */
   imageId?: string | undefined;
@@ -56,7 +56,7 @@ export interface Owner {
   name: string;
 }
 
-/** A workload to judge, with its live Pods. */
+/** A workload to check, with its live Pods. */
 export interface Subject {
   workload: Workload;
   pods: readonly Workload[];

@@ -1,7 +1,7 @@
 import { randomBytes } from "node:crypto";
 import { open, rename, rm } from "node:fs/promises";
-import { MAX_FILE_BYTES } from "../license/input/text.js";
-import { messageOf } from "../license/wording.js";
+import { MAX_FILE_BYTES } from "../license/verify/input/text.js";
+import { messageOf } from "../text/wording.js";
 
 /** A file or folder that the user named cannot be used. The message says which, why, and what to do. */
 export class FileError extends Error {}

@@ -2,11 +2,11 @@
 import { dirname, resolve } from "node:path";
 import * as z from "zod/mini";
 import { type Artifacts, artifactsOf } from "../license/files.js";
-import { describeIssues } from "../license/input/schema.js";
-import { readDocuments } from "../license/input/yaml.js";
-import type { Product } from "../license/product.js";
+import type { Product } from "../license/product/product.js";
 import { attempt, isFault, Rejection } from "../license/reasons.js";
-import { printable } from "../license/wording.js";
+import { describeIssues } from "../license/verify/input/schema.js";
+import { readDocuments } from "../license/verify/input/yaml.js";
+import { printable } from "../text/wording.js";
 import { ifAbsent, readSmallFile } from "./file-access.js";
 import { readLicensePath, UNNAMED_LICENSE } from "./license-files.js";
 

@@ -1,8 +1,8 @@
 // Changes a product file in place of rewriting it, so that its comments, its order and its neighbours stay.
 import { type Document, isMap, isNode, isSeq, parseAllDocuments, type YAMLMap } from "yaml";
-import { readText } from "../license/input/text.js";
-import { plainYaml } from "../license/input/yaml.js";
-import { ProductError } from "../license/product.js";
+import { ProductError } from "../license/product/product.js";
+import { readText } from "../license/verify/input/text.js";
+import { plainYaml } from "../license/verify/input/yaml.js";
 
 export type SpecPath = readonly (string | number)[];
 /** A value to set at a path under `spec`. An index just past a list's end appends. */

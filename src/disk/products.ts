@@ -1,8 +1,8 @@
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
-import { type Product, ProductError } from "../license/product.js";
-import { parseProduct, parseProducts } from "../license/product-file.js";
-import { quote } from "../license/wording.js";
+import { type Product, ProductError } from "../license/product/product.js";
+import { parseProduct, parseProducts } from "../license/product/product-file.js";
+import { quote } from "../text/wording.js";
 import { errorCode, fileError, readSmallFile } from "./file-access.js";
 
 /** Where a vendor's image keeps its products. No flag can override a folder that exists here. */

@@ -1,8 +1,9 @@
 // Turns an order into the exact terms to sign. Pure.
-import { limitsOf, own, type Product } from "../license/product.js";
+
+import { DAY, END_OF_TIME, formatTime, type Instant } from "../api/time.js";
+import { limitsOf, own, type Product } from "../license/product/product.js";
 import { type Grant, sortedSet } from "../license/terms.js";
-import { DAY, END_OF_TIME, formatTime, type Instant } from "../license/time.js";
-import { quote, quoteList } from "../license/wording.js";
+import { quote, quoteList } from "../text/wording.js";
 import { IssuerError } from "./issuer-error.js";
 import type { Order } from "./order.js";
 

@@ -1,11 +1,11 @@
 // What a vendor asks for, in a YAML file or with flags. The product's tiers supply the rest.
 import validRange from "semver/ranges/valid.js";
 import * as z from "zod/mini";
+import { MAX_DAYS } from "../api/product-spec.js";
+import { type Instant, parseTime } from "../api/time.js";
 import { readSmallFile } from "../disk/file-access.js";
-import { describeIssues } from "../license/input/schema.js";
-import { readDocuments } from "../license/input/yaml.js";
-import { MAX_DAYS } from "../license/product-spec.js";
-import { type Instant, parseTime } from "../license/time.js";
+import { describeIssues } from "../license/verify/input/schema.js";
+import { readDocuments } from "../license/verify/input/yaml.js";
 import { IssuerError } from "./issuer-error.js";
 import { PLAIN_NAME, PLAIN_NAME_RULE } from "./vendor-folder.js";
 

@@ -1,21 +1,22 @@
 // A new license from an earlier one: a renewal, or the same terms in the current schema.
+
+import { DAY, formatTime, type Instant, SECOND } from "../api/time.js";
 import { ifAbsent } from "../disk/file-access.js";
 import { readLicensePath } from "../disk/license-files.js";
 import type { Files } from "../license/files.js";
-import { verifyLicense } from "../license/formats/verify-license.js";
-import { isRecord, parseJsonObject } from "../license/input/json.js";
-import { readText } from "../license/input/text.js";
-import type { Product } from "../license/product.js";
+import type { Product } from "../license/product/product.js";
 import type { VerifiedLicense } from "../license/terms.js";
-import { DAY, formatTime, type Instant, SECOND } from "../license/time.js";
-import { quote, quoteList } from "../license/wording.js";
+import { isRecord, parseJsonObject } from "../license/verify/input/json.js";
+import { readText } from "../license/verify/input/text.js";
+import { verifyLicense } from "../license/verify/verify-license.js";
+import { quote, quoteList } from "../text/wording.js";
 import { DEFAULT_TIER, draftOf, type Issued } from "./draft.js";
 import { type Issuance, signAndRecord } from "./issue.js";
 import { IssuerError } from "./issuer-error.js";
-import { type Entry, readLedger, replacementOf } from "./ledger.js";
+import type { Issuer } from "./keys/signer.js";
 import type { Order } from "./order.js";
-import { openRecords } from "./records.js";
-import type { Issuer } from "./signer.js";
+import { type Entry, readOverview, replacementOf } from "./records/overview.js";
+import { openRecords } from "./records/records.js";
 import { checkLimitsGiven, checkTierRules, doubtsAboutRenewal } from "./tier-rules.js";
 
 // biome-ignore format: one schema a line
@@ -40,12 +41,12 @@ export async function renew(
   { out, force, sameExpiry }: RenewalOptions,
 ): Promise<Issuance> {
   const { product, folder, now } = issuer;
-  const ledger = await readLedger(folder, now);
-  const recorded = (id: string): Entry | undefined => ledger.find(({ licenseId }) => licenseId === id);
+  const overview = await readOverview(folder, now);
+  const recorded = (id: string): Entry | undefined => overview.find(({ licenseId }) => licenseId === id);
   const outside = recorded(which) ? undefined : issuedOf(await verifyOwn(await filesAt(which), product), now);
   const previous = recorded(outside?.licenseId ?? which) ?? outside;
   if (!previous) throw notFound(which);
-  const successors = sameExpiry ? [replacementOf(previous, ledger, now) ?? []].flat() : ledger;
+  const successors = sameExpiry ? [replacementOf(previous, overview, now) ?? []].flat() : overview;
   if (!force) await checkRenewable(issuer, previous.licenseId, successors);
   const draft = draftOf(sameExpiry ? withExpiryOf(previous, order, now) : order, product, now, previous);
   checkTierRules(draft, product);
@@ -103,12 +104,14 @@ function verifyOwn(files: Files, product: Product): Promise<VerifiedLicense> {
   return verifyLicense(files, { ...product, spec: { ...product.spec, allowInlineSignature: true } });
 }
 
-async function checkRenewable({ folder }: Issuer, id: string, ledger: readonly Entry[]): Promise<void> {
+async function checkRenewable({ folder }: Issuer, id: string, overview: readonly Entry[]): Promise<void> {
   const revocations = await openRecords(folder).revocations.all();
   if (revocations.some(({ licenseId }) => licenseId === id)) {
     throw new IssuerError(`${quote(id)} is revoked. To give its customer a new license all the same, add --force.`);
   }
-  const [later] = ledger.filter(({ lineage, revokedAt }) => lineage.includes(id) && revokedAt === undefined).slice(-1);
+  const [later] = overview
+    .filter(({ lineage, revokedAt }) => lineage.includes(id) && revokedAt === undefined)
+    .slice(-1);
   if (later) {
     throw new IssuerError(`${quote(id)} was renewed as ${quote(later.licenseId)}. Renew that one, or add --force.`);
   }

@@ -1,19 +1,18 @@
 // Signs the next revocation list. It always names everything that was ever revoked.
 import { join } from "node:path";
+import { formatTime } from "../api/time.js";
 import { readLicensePath } from "../disk/license-files.js";
-import { verified } from "../license/examine.js";
 import type { Files } from "../license/files.js";
-import { MAX_FILE_BYTES } from "../license/input/text.js";
-import { signedNames } from "../license/product.js";
-import { attempt } from "../license/reasons.js";
-import { findRevocation, verifyRevocations } from "../license/revocations.js";
-import { formatTime } from "../license/time.js";
-import { quote, quoteList } from "../license/wording.js";
+import { signedNames } from "../license/product/product.js";
+import { attempt, unlessFault } from "../license/reasons.js";
+import { MAX_FILE_BYTES } from "../license/verify/input/text.js";
+import { findRevocation, verifyRevocations } from "../license/verify/revocations.js";
+import { quote, quoteList } from "../text/wording.js";
 import { IssuerError } from "./issuer-error.js";
-import { type Entry, readLedger } from "./ledger.js";
-import { filesOf, openRecords, type RevocationRecord, textsOf } from "./records.js";
-import { FOR_REVOCATIONS, type Issuer, openSigner, type Signer, signDocument } from "./signer.js";
-import { replaceFiles, withLock } from "./storage.js";
+import { FOR_REVOCATIONS, type Issuer, openSigner, type Signer, signDocument } from "./keys/signer.js";
+import { type Entry, readOverview } from "./records/overview.js";
+import { filesOf, openRecords, type RevocationRecord, textsOf } from "./records/records.js";
+import { replaceFiles, withLock } from "./records/storage.js";
 
 export interface RevocationOrder {
   ids: readonly string[];
@@ -36,18 +35,18 @@ export interface SignedList {
 
 export async function revoke(issuer: Issuer, order: RevocationOrder): Promise<SignedList> {
   const { folder, now } = issuer;
-  const ledger = await readLedger(folder, now);
-  const unknown = order.ids.filter((id) => !ledger.some(({ licenseId }) => licenseId === id));
+  const overview = await readOverview(folder, now);
+  const unknown = order.ids.filter((id) => !overview.some(({ licenseId }) => licenseId === id));
   if (unknown.length > 0 && !order.unrecorded) {
     throw new IssuerError(`The records lack ${quoteList(unknown)}. If that was issued elsewhere, add --unrecorded.`);
   }
-  const relatives = relativesOf(order.ids, ledger);
+  const relatives = relativesOf(order.ids, overview);
   const ids = [...new Set([...order.ids, ...(order.lineage ? relatives : [])])];
   const signer = await openSigner(issuer, FOR_REVOCATIONS);
   const wanted = ids.map((licenseId) => ({ licenseId, revokedAt: now, reason: order.reason }));
   const out = order.out ?? folder.revocations;
   const list = await withLock(join(folder.records, "lists"), () => signNext(issuer, signer, wanted, out));
-  const left = ledger.filter(({ licenseId, revokedAt, expiresAt = Infinity }) => {
+  const left = overview.filter(({ licenseId, revokedAt, expiresAt = Infinity }) => {
     return relatives.includes(licenseId) && !ids.includes(licenseId) && revokedAt === undefined && expiresAt >= now;
   });
   const warnings = left.map(({ licenseId }) => `${quote(licenseId)}, of the same lineage, still works. Add --lineage.`);
@@ -59,7 +58,7 @@ export async function newestList({ folder, product }: Issuer): Promise<Files | u
   const { revocations, lists } = openRecords(folder);
   const [revoked, last] = [await revocations.all(), await lists.last()];
   if (!last && revoked.length === 0) return undefined;
-  const list = last && verified(await attempt(() => verifyRevocations(filesOf(last), product)));
+  const list = last && unlessFault(await attempt(() => verifyRevocations(filesOf(last), product)));
   if (list && revoked.every(({ licenseId }) => findRevocation([list], licenseId))) return list.files;
   throw new IssuerError('The last revocation list lacks an entry, or its key is revoked. Run "signet-issuer revoke".');
 }
@@ -105,8 +104,8 @@ async function signNext(
   return { sequence, added: added.map(({ licenseId }) => licenseId), total: revoked.length };
 }
 
-function relativesOf(ids: readonly string[], ledger: readonly Entry[]): string[] {
-  const chains = ledger.map(({ lineage, licenseId }) => [...lineage, licenseId]);
+function relativesOf(ids: readonly string[], overview: readonly Entry[]): string[] {
+  const chains = overview.map(({ lineage, licenseId }) => [...lineage, licenseId]);
   const roots = chains.filter((chain) => chain.some((id) => ids.includes(id))).map(([root]) => root);
   return chains.filter(([root]) => roots.includes(root)).flat();
 }

@@ -1,8 +1,8 @@
 // What a product allows its tiers. All of it is the product's data; no preset is known here by name.
 import { isDeepStrictEqual } from "node:util";
-import { limitsOf, own, type Product } from "../license/product.js";
-import { formatTime, type Instant } from "../license/time.js";
-import { plural, quote, quoteList } from "../license/wording.js";
+import { formatTime, type Instant } from "../api/time.js";
+import { limitsOf, own, type Product } from "../license/product/product.js";
+import { plural, quote, quoteList } from "../text/wording.js";
 import type { Draft } from "./draft.js";
 import { IssuerError } from "./issuer-error.js";
 

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { ifAbsent } from "../disk/file-access.js";
 import { readProduct } from "../disk/products.js";
 import { sha256Hex } from "../license/digest.js";
-import type { Product } from "../license/product.js";
+import type { Product } from "../license/product/product.js";
 import { IssuerError } from "./issuer-error.js";
 
 export interface VendorFolder {

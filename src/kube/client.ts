@@ -1,4 +1,5 @@
 import * as z from "zod/mini";
+import { unicodeEscape } from "../text/escape.js";
 import { ApiError, hasStatus, refusalError } from "./api-error.js";
 import type { Connection } from "./connection.js";
 import { collectionPath, objectPath, withQuery } from "./paths.js";
@@ -215,7 +216,7 @@ function bodyOf({ apiVersion, kind }: Resource, object: Manifest, type: string):
   // An apply is read as YAML, which refuses or folds these characters where JSON lets them stand.
   const text = JSON.stringify({ apiVersion, kind, ...object }).replace(
     /[\u007f-\u009f\u2028\u2029\ufeff\ufffe\uffff]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+    unicodeEscape,
   );
   return { type, text };
 }

@@ -44,7 +44,7 @@ export async function runAsLeader(options: ElectionOptions): Promise<void> {
   const election = { lock, timing, log };
   while (!signal.aborted) {
     const askedAt = performance.now();
-    if (await tryToHold(election)) await serveTerm(election, new Term(askedAt, timing.renewDeadlineMs), options);
+    if (await tryToHold(election)) await serveAsLeader(election, new Term(askedAt, timing.renewDeadlineMs), options);
     await pause(jitter(timing.retryPeriodMs, 0.2), signal);
   }
 }
@@ -55,7 +55,7 @@ interface Election {
   readonly log: Logger;
 }
 
-async function serveTerm(election: Election, term: Term, options: ElectionOptions): Promise<void> {
+async function serveAsLeader(election: Election, term: Term, options: ElectionOptions): Promise<void> {
   const { lock, log } = election;
   const work = new AbortController();
   const stopWork = (): void => work.abort();

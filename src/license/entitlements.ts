@@ -1,7 +1,8 @@
 // The two questions that an app asks. An answer that says no is fit to be passed on to the app's own caller.
-import { own, type ResolvedSpec } from "./product.js";
+
+import { quote, quoteList } from "../text/wording.js";
+import { own, type ResolvedSpec } from "./product/product.js";
 import type { Verdict } from "./verdict.js";
-import { quote, quoteList } from "./wording.js";
 
 /** A limit warns once less than this share of it remains. */
 const LOW_SHARE = 0.2;

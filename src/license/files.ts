@@ -64,3 +64,16 @@ export function decodeFiles(encoded: Readonly<Record<string, string>>): Files {
   // Copied, because a small Buffer that is kept pins the whole 8 KiB pool it was cut from.
   return new Map(Object.entries(encoded).map(([name, text]) => [name, new Uint8Array(Buffer.from(text, "base64"))]));
 }
+
+type Entries = Readonly<Record<string, string>> | null | undefined;
+
+export function manifestsInConfigMap({
+  data,
+  binaryData,
+}: {
+  data?: Entries;
+  binaryData?: Entries;
+}): Files | undefined {
+  const texts = Object.entries(data ?? {}).map(([name, text]) => [name, new TextEncoder().encode(text)] as const);
+  return pickFiles(new Map([...texts, ...decodeFiles(binaryData ?? {})]), among(MANIFEST_FILES));
+}

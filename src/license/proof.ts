@@ -1,13 +1,13 @@
 // The signed files behind a verdict, for an app that trusts its own key and not the sidecar.
 import * as z from "zod/mini";
+import type { Instant } from "../api/time.js";
 import { evaluate } from "./evaluate.js";
-import type { Examined } from "./examine.js";
 import { decodeFiles, encodeFiles, type Files } from "./files.js";
-import { describeIssues } from "./input/schema.js";
-import type { Manifests } from "./manifests.js";
-import type { Product } from "./product.js";
-import type { Instant } from "./time.js";
+import type { Product } from "./product/product.js";
 import { type Evaluation, refusal, type Verdict } from "./verdict.js";
+import { describeIssues } from "./verify/input/schema.js";
+import type { Manifests } from "./verify/manifests.js";
+import type { VerifiedArtifacts } from "./verify/verify-artifacts.js";
 
 /** Each set of files maps a file's name to its content in base64. */
 export interface Proof {
@@ -33,15 +33,15 @@ const proofSchema: z.ZodMiniType<Proof> = z.object({
 
 export function proofOf(
   { verdict, license, manifests }: Evaluation,
-  examined: Examined | undefined,
+  verified: VerifiedArtifacts | undefined,
   clusterId: string | undefined,
 ): Proof {
   return {
     version: 1,
     product: verdict.product,
     license: license && encodeFiles(license.files),
-    manifests: license && manifests && encodeFiles(filesThatFit(manifests, examined?.keptManifests[0])),
-    revocations: examined?.revocationLists.map(({ files }) => encodeFiles(files)) ?? [],
+    manifests: license && manifests && encodeFiles(filesThatFit(manifests, verified?.keptManifests[0])),
+    revocations: verified?.revocationLists.map(({ files }) => encodeFiles(files)) ?? [],
     clusterId,
   };
 }

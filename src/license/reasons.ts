@@ -1,8 +1,4 @@
-export const STATES = ["Valid", "GracePeriod", "Expired", "NotYetValid", "Revoked", "Missing", "Invalid"] as const;
-export type State = (typeof STATES)[number];
-
-export const MODES = ["Licensed", "Fallback", "Denied"] as const;
-export type Mode = (typeof MODES)[number];
+import type { State } from "../api/states.js";
 
 export const STATE_OF_REASON = {
   Valid: "Valid",
@@ -89,4 +85,8 @@ export async function attempt<T extends object>(check: () => T | Promise<T>): Pr
 
 export function withoutDetail({ reason, message }: Fault): Fault {
   return { reason, message };
+}
+
+export function unlessFault<T extends object>(outcome: T | Fault | undefined): T | undefined {
+  return outcome && !isFault(outcome) ? outcome : undefined;
 }

@@ -1,9 +1,9 @@
 // What the operator publishes for sidecars: the inputs of `evaluate`, never its result. Each reader decides for itself.
 import * as z from "zod/mini";
 import { type Artifacts, decodeFiles, encodeFiles, type Files } from "./files.js";
-import { describeIssues } from "./input/schema.js";
 import { type Fault, isFault, type Reason, STATE_OF_REASON, type Warning, type WarningCode } from "./reasons.js";
 import type { Facts } from "./verdict.js";
+import { describeIssues } from "./verify/input/schema.js";
 
 /**
  * The entry of the published Secret. Version 1 may gain fields, which readers pass over. A format that old

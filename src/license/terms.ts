@@ -1,13 +1,13 @@
 // What a license says, in one shape for every format.
 import * as z from "zod/mini";
+import type { Instant } from "../api/time.js";
+import { quote, quoteList } from "../text/wording.js";
 import { sha256Hex } from "./digest.js";
 import type { Files } from "./files.js";
-import { invalidClaims } from "./input/schema.js";
-import type { TrustedKey } from "./keys.js";
-import { limitsOf, own, type Product } from "./product.js";
+import type { TrustedKey } from "./product/keys.js";
+import { limitsOf, own, type Product } from "./product/product.js";
 import { Rejection, type Warning } from "./reasons.js";
-import type { Instant } from "./time.js";
-import { quote, quoteList } from "./wording.js";
+import { invalidClaims } from "./verify/input/schema.js";
 
 export interface Grant {
   tier?: string | undefined;

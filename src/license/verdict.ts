@@ -1,9 +1,10 @@
-import type { Manifests } from "./manifests.js";
-import type { Fault, Mode, Reason, State, Warning } from "./reasons.js";
+import type { Mode, State } from "../api/states.js";
+import type { Instant } from "../api/time.js";
+import type { Validity } from "./decide/validity.js";
+import type { Fault, Reason, Warning } from "./reasons.js";
 import { STATE_OF_REASON } from "./reasons.js";
-import type { Standing } from "./standing.js";
 import type { Grant, VerifiedLicense } from "./terms.js";
-import type { Instant } from "./time.js";
+import type { Manifests } from "./verify/manifests.js";
 
 /** What is known of the place where the license is used. */
 export interface Facts {
@@ -16,7 +17,7 @@ export interface Facts {
   /** The latest time that was ever seen, to notice a clock that was turned back. */
   latestSeenAt?: Instant | undefined;
   pinned?: boolean | undefined;
-  /** Warnings that only the gatherer of these facts can know. */
+  /** Warnings that only whoever collects these facts can know. */
   warnings?: readonly Warning[] | undefined;
 }
 
@@ -61,7 +62,7 @@ export interface Evaluation {
   /** The nearest of the product's `reminderDays` that has been reached. */
   reminder: number | undefined;
   /** How the supplied license fares, whichever license the verdict is about. */
-  supplied: Standing;
+  supplied: Validity;
   /** The license in force. */
   license: VerifiedLicense | undefined;
   /** The kept license that would stand in for the supplied one. */
@@ -72,7 +73,7 @@ export interface Evaluation {
 
 export const NOTHING: Grant = { features: [], limits: {}, values: {}, productionUse: false };
 
-/** The outcome when there is no product to judge a license by. */
+/** The outcome when there is no product to verify a license by. */
 export function refusal(productName: string, { reason, message }: Fault, pinned = false): Evaluation {
   const state = STATE_OF_REASON[reason];
   return {

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer, type Server, type ServerResponse } from "node:http";
 import { pipeline } from "node:stream/promises";
-import { exposition, METRICS_CONTENT_TYPE, type Metric } from "../metrics/exposition.js";
+import { exposition, METRICS_CONTENT_TYPE, type Metric } from "../text/prometheus.js";
 
 const CHUNK_LENGTH = 64 * 1024;
 

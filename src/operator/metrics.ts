@@ -1,6 +1,6 @@
-import { parseTime, SECOND } from "../license/time.js";
-import type { Metric, Sample } from "../metrics/exposition.js";
-import type { LicenseStatus } from "./license-resource.js";
+import type { LicenseStatus } from "../api/license-resource.js";
+import { parseTime, SECOND } from "../api/time.js";
+import type { Metric, Sample } from "../text/prometheus.js";
 
 /** What a leader has to report. A standby has none of it. */
 export interface Leading {

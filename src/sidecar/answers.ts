@@ -1,10 +1,10 @@
 // Everything that is said about one verdict. What can be prepared is prepared once.
 import { checkFeature, checkLimit, type Hints } from "../license/entitlements.js";
-import type { Examined } from "../license/examine.js";
 import { type Proof, proofOf } from "../license/proof.js";
 import { type Evaluation, NOTHING, type Verdict } from "../license/verdict.js";
+import type { VerifiedArtifacts } from "../license/verify/verify-artifacts.js";
 import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
-import type { Reading } from "./source.js";
+import type { Reading } from "./sources/source.js";
 
 /** Callers choose the names, so the cache of their answers is bounded. */
 const MAX_CACHED = 512;
@@ -21,13 +21,13 @@ export class Answers {
   /** The features and limits that the product or the license names. Only these may become labels of a metric. */
   readonly features: ReadonlySet<string>;
   readonly limits: ReadonlySet<string>;
-  readonly #examined: Examined | undefined;
+  readonly #verified: VerifiedArtifacts | undefined;
   readonly #clusterId: string | undefined;
   readonly #byTarget = new Map<string, FeatureReply>();
 
   constructor(reading: Reading, evaluation: Evaluation) {
-    const { examined, facts } = "examined" in reading ? reading : {};
-    const spec = examined?.product.spec;
+    const { verified, facts } = "verified" in reading ? reading : {};
+    const spec = verified?.product.spec;
     const { verdict } = evaluation;
     // A license that has ended still names its features, so that they are told as off and not as unknown.
     const grants = [
@@ -42,7 +42,7 @@ export class Answers {
     this.license = taggedReply(verdict);
     this.features = new Set(grants.flatMap(({ features }) => features ?? []));
     this.limits = new Set([spec ?? {}, ...grants].flatMap(({ limits }) => Object.keys(limits ?? {})));
-    this.#examined = examined;
+    this.#verified = verified;
     this.#clusterId = facts?.clusterId;
   }
 
@@ -66,6 +66,6 @@ export class Answers {
   }
 
   proof(): Proof {
-    return proofOf(this.evaluation, this.#examined, this.#clusterId);
+    return proofOf(this.evaluation, this.#verified, this.#clusterId);
   }
 }

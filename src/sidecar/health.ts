@@ -1,6 +1,6 @@
 // What is served on every address. A probe means "serving", never "licensed".
 import type { IncomingMessage } from "node:http";
-import { exposition, METRICS_CONTENT_TYPE, type Metric } from "../metrics/exposition.js";
+import { exposition, METRICS_CONTENT_TYPE, type Metric } from "../text/prometheus.js";
 import { errorReply, jsonReply, methodNotAllowed, type Reply, textReply } from "./reply.js";
 import { splitTarget } from "./routes.js";
 

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createServer, type RequestListener, type Server, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";
 import { errorCode } from "../disk/file-access.js";
-import { messageOf } from "../license/wording.js";
+import { messageOf } from "../text/wording.js";
 import { errorReply, type Reply, send } from "./reply.js";
 
 export class ListenError extends Error {}

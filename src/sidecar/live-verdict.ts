@@ -1,8 +1,8 @@
 // The verdict as time passes. Each request checks the clock, so no answer waits for a timer to be right.
-import type { Instant } from "../license/time.js";
-import { clockIsBehind } from "../license/warnings.js";
+import type { Instant } from "../api/time.js";
+import { clockIsBehind } from "../license/decide/warnings.js";
 import { Answers } from "./answers.js";
-import { judge, type Reading } from "./source.js";
+import { decideFrom, type Reading } from "./sources/source.js";
 
 /** Timers run on a clock of their own, which neither jumps nor counts a suspend. This bounds how late an event is. */
 const LONGEST_TIMER = 1000;
@@ -43,7 +43,7 @@ export class LiveVerdict {
     this.#latest = Math.max(this.#latest, this.#seenAt);
     this.#seenAt = now;
     if (!this.#reading) return;
-    const evaluation = judge(this.#withLatestTime(this.#reading, now), now);
+    const evaluation = decideFrom(this.#withLatestTime(this.#reading, now), now);
     this.#answers = new Answers(this.#reading, evaluation);
     this.#holdsUntil = evaluation.nextChangeAt ?? Infinity;
     this.#setTimer();

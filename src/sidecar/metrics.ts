@@ -1,7 +1,7 @@
 // These are served on the pod's address, so they name no customer and no license.
-import { parseTime, SECOND } from "../license/time.js";
+import { parseTime, SECOND } from "../api/time.js";
 import type { Verdict } from "../license/verdict.js";
-import type { Metric, Sample } from "../metrics/exposition.js";
+import type { Metric, Sample } from "../text/prometheus.js";
 import type { Tally } from "./tally.js";
 
 export interface Observed {
@@ -16,7 +16,7 @@ export function metricsOf({ verdict, tally, isSourceReadable, streams }: Observe
     [...new Map([["", 0], ...counts])].map(([name, count]): Sample => [{ kind, name }, count]),
   );
   return [
-    gauge("has_verdict", "Whether there has been anything to judge.", [[{}, Number(verdict !== undefined)]]),
+    gauge("has_verdict", "Whether there has been anything to decide from.", [[{}, Number(verdict !== undefined)]]),
     gauge("source_readable", "Whether the snapshot or the files can be read now.", [[{}, Number(isSourceReadable)]]),
     ...(verdict ? verdictMetrics(verdict) : []),
     gauge("limit_used", "The usage that the app last reported.", labelled("limit", tally.usage)),

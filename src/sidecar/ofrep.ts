@@ -1,10 +1,10 @@
 // OpenFeature's remote evaluation protocol. The context is checked and then passed over: a license is the same for all.
 import type { IncomingMessage } from "node:http";
 import { grantedLimit } from "../license/entitlements.js";
-import { isRecord } from "../license/input/json.js";
-import { own } from "../license/product.js";
+import { own } from "../license/product/product.js";
 import type { Verdict } from "../license/verdict.js";
-import { quote } from "../license/wording.js";
+import { isRecord } from "../license/verify/input/json.js";
+import { quote } from "../text/wording.js";
 import type { Answers } from "./answers.js";
 import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
 import type { Tally } from "./tally.js";

@@ -1,8 +1,8 @@
 // Puts the sidecar together: a source, the verdict that follows from it, and the two ports that tell of it.
 import type { RequestListener } from "node:http";
 import type { Logger } from "pino";
+import type { Instant } from "../api/time.js";
 import { announcementOf } from "../license/announcement.js";
-import type { Instant } from "../license/time.js";
 import type { Answers } from "./answers.js";
 import { EventStreams } from "./event-streams.js";
 import { type Health, healthReply } from "./health.js";
@@ -11,7 +11,7 @@ import { LiveVerdict } from "./live-verdict.js";
 import { metricsOf } from "./metrics.js";
 import { errorReply, send } from "./reply.js";
 import { type Api, serveApi, serveCached } from "./routes.js";
-import { Follower, type Source } from "./source.js";
+import { Follower, type Source } from "./sources/source.js";
 import { Tally } from "./tally.js";
 
 export interface SidecarSettings {

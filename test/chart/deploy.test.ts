@@ -25,17 +25,17 @@ describe("deploy/", () => {
 describe.skipIf(lacks("lua5.1"))("Argo CD's health check (needs lua5.1)", () => {
   const { data } = parse(readFileSync("deploy/argocd/health.yaml", "utf8"));
   const script = data["resource.customizations.health.signet.dev_License"];
-  const judged = (generation: number, ready: string) =>
+  const withStatus = (generation: number, ready: string) =>
     `{observedGeneration = ${generation}, conditions = {
       {type = "Coherent", status = "False", message = "other"}, {type = "Ready", status = "${ready}", message = "why"}}}`;
 
   test.each([
     ["no status", "nil", /^Progressing/],
     ["the default status", "{observedGeneration = -1}", /^Progressing/],
-    ["a status of the last generation", judged(1, "True"), /^Progressing/],
-    ["Ready Unknown", judged(2, "Unknown"), /^Progressing/],
-    ["Ready True", judged(2, "True"), /^Healthy\twhy/],
-    ["Ready False", judged(2, "False"), /^Degraded\twhy/],
+    ["a status of the last generation", withStatus(1, "True"), /^Progressing/],
+    ["Ready Unknown", withStatus(2, "Unknown"), /^Progressing/],
+    ["Ready True", withStatus(2, "True"), /^Healthy\twhy/],
+    ["Ready False", withStatus(2, "False"), /^Degraded\twhy/],
   ])("%s", (_, status, expected) => {
     const input = `obj = {metadata = {generation = 2}, status = ${status}}
       local health = (function() ${script} end)()

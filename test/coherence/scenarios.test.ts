@@ -1,10 +1,10 @@
-// One table, three judges: signet check, the operator, and the API server's admission.
+// One table, three checkers: signet check, the operator, and the API server's admission.
 import { beforeAll, describe, expect, it } from "vitest";
 import { stringify } from "yaml";
+import { renderPolicy, Site, vendor } from "../chart/admission.js";
 import { folder, signet } from "../support/cli.js";
 import { useCluster } from "../support/cluster.js";
 import { startOperator } from "../support/operator.js";
-import { renderPolicy, Site, vendor } from "./admission.js";
 import {
   API,
   controlledBy,
@@ -19,7 +19,7 @@ import {
 } from "./fixtures.js";
 
 const FILES = { ...license(vendor), ...release(vendor) };
-const JUDGED_AT_ADMISSION = ["TierNotGranted", "FeatureNotGranted", "LimitExceeded"];
+const CHECKED_AT_ADMISSION = ["TierNotGranted", "FeatureNotGranted", "LimitExceeded"];
 
 const deployment = (shape: Parameters<typeof workload>[1]) => [workload("Deployment", shape)];
 const image = (app: string) => deployment({ images: { app } });
@@ -137,15 +137,15 @@ function statusLike({ workloads, findings, notes, limits, coherent, withinLimits
 
 async function observed(site: Site) {
   const { workloads, limits, conditions } = await site.status();
-  const judgement = (wanted: string) => {
+  const conditionOf = (wanted: string) => {
     const { status, reason, message } = conditions.find(({ type }: { type: string }) => type === wanted);
     return { status, reason, message };
   };
   return {
     workloads: workloads.map(({ replicas, countsToward, ...rest }: Record<string, unknown>) => rest),
     limits,
-    coherent: judgement("Coherent"),
-    withinLimits: judgement("WithinLimits"),
+    coherent: conditionOf("Coherent"),
+    withinLimits: conditionOf("WithinLimits"),
   };
 }
 
@@ -162,7 +162,7 @@ describe("signet check, the operator and admission agree on", () => {
     const [last = {}, ...earlier] = objects.toReversed();
     for (const object of earlier) expect(await site.put(object)).toBe("allowed");
     if (earlier.length > 0) await expect.poll(() => observed(site)).toEqual(statusLike(await checked(earlier)));
-    const refusals = causes.filter((cause) => JUDGED_AT_ADMISSION.includes(cause));
+    const refusals = causes.filter((cause) => CHECKED_AT_ADMISSION.includes(cause));
     await expect.poll(() => site.attempt(last)).toBe(refusals[0] ? `refused: ${refusals[0]}` : "allowed");
 
     await site.setLicense({ enforcement: "Warn" });
@@ -172,7 +172,7 @@ describe("signet check, the operator and admission agree on", () => {
   });
 });
 
-it("judges a DaemonSet that gains the label by the Pods that its status asks for", async () => {
+it("checks a DaemonSet that gains the label by the Pods that its status asks for", async () => {
   const site = await (await Site.open(cluster, { enforcement: "Deny" })).guarded("refused");
   await site.put(workload("DaemonSet", counted(1, { license: "" })));
   const labelledAt = async (desiredNumberScheduled: number) => {

@@ -3,7 +3,7 @@ import { cpSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, it } from "vitest";
 import { evaluate } from "../../src/license/evaluate.js";
-import { resolveProduct } from "../../src/license/product.js";
+import { resolveProduct } from "../../src/license/product/product.js";
 import { decodeSnapshot } from "../../src/license/snapshot.js";
 import { folder, signet } from "../support/cli.js";
 

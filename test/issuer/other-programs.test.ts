@@ -1,4 +1,4 @@
-// What the issuer signs, judged by programs that share no code with it.
+// What the issuer signs, verified by programs that share no code with it.
 import { execFileSync } from "node:child_process";
 import { createPublicKey, randomBytes } from "node:crypto";
 import { chmodSync, statSync } from "node:fs";

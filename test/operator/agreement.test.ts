@@ -1,8 +1,8 @@
 // Status and sidecar agree for every reason.
 import { beforeAll, expect, it } from "vitest";
+import { licensedProducts } from "../../src/api/license-resource.js";
 import { secrets } from "../../src/kube/resource.js";
 import { type Reason, STATE_OF_REASON } from "../../src/license/reasons.js";
-import { licensedProducts } from "../../src/operator/license-resource.js";
 import { useCluster } from "../support/cluster.js";
 import type { Installation } from "../support/operator.js";
 import { inDays, type Texts, tampered, Vendor } from "../support/vendor.js";

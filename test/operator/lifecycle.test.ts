@@ -1,6 +1,6 @@
 import { expect, it } from "vitest";
+import { licensedProducts, licenses } from "../../src/api/license-resource.js";
 import { configMaps, secrets } from "../../src/kube/resource.js";
-import { licensedProducts, licenses } from "../../src/operator/license-resource.js";
 import { useCluster } from "../support/cluster.js";
 import { inDays, iso, tampered } from "../support/vendor.js";
 import { inBothRbacModes } from "./rbac-modes.js";

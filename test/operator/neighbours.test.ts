@@ -1,7 +1,7 @@
 // The operator among objects, Licenses and operators that are not as it would have them.
 import { expect, it } from "vitest";
+import { licenses } from "../../src/api/license-resource.js";
 import { pods, secrets } from "../../src/kube/resource.js";
-import { licenses } from "../../src/operator/license-resource.js";
 import { folder, signet } from "../support/cli.js";
 import { useCluster } from "../support/cluster.js";
 import { Installation, startOperator } from "../support/operator.js";

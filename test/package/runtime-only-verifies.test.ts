@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { build } from "esbuild";
 import { expect, test } from "vitest";
 
-const RUNTIME_ENTRIES = ["src/cli/main.ts", "src/client/index.ts", "src/verify/index.ts"];
+const RUNTIME_ENTRIES = ["src/cli/main.ts", "src/client/index.ts", "src/client/verify.ts"];
 const SIGNING_API =
   /\b(generateKey\w*|createPrivateKey|createSign|privateEncrypt|signAsync|CompactSign|SignJWT)\b|\bsign\(|^import .*\bsign\b/m;
 /** Names and messages that minifying leaves as they are. */
@@ -39,11 +39,15 @@ const signs = (path: string) => SIGNING_API.test(readFileSync(path, "utf8"));
 test("nothing that the runtime or an app loads reaches the issuer, or calls a signing function", async () => {
   const runtime = await sourcesOf(RUNTIME_ENTRIES);
   expect(runtime).toEqual(
-    expect.arrayContaining(["src/cli/operator.ts", "src/cli/sidecar.ts", "src/delivery/bundle.ts"]),
+    expect.arrayContaining([
+      "src/cli/commands/operator.ts",
+      "src/cli/commands/sidecar.ts",
+      "src/customer/delivery/bundle.ts",
+    ]),
   );
   expect(runtime.filter((path) => path.includes("/issuer/") || signs(path))).toEqual([]);
   const signing = (await sourcesOf(["src/cli/issuer/main.ts"])).filter(signs).sort();
-  expect(signing).toEqual(["src/issuer/formats/jwt.ts", "src/issuer/key-store.ts", "src/issuer/signer.ts"]);
+  expect(signing).toEqual(["src/issuer/formats/jwt.ts", "src/issuer/key-store.ts", "src/issuer/keys/signer.ts"]);
 });
 
 test("the built runtime and libraries bear no mark of the issuer", () => {

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { Ajv2020 } from "ajv/dist/2020.js";
 import { expect, test } from "vitest";
 import { parse } from "yaml";
-import { MODES, STATES } from "../../src/license/reasons.js";
+import { MODES, STATES } from "../../src/api/states.js";
 import { folder } from "../support/cli.js";
 import { ask, listenToEvents, publish, runSidecar, snapshotOf } from "../support/sidecar.js";
 import { artifacts, filesOf, inDays, tampered, Vendor } from "../support/vendor.js";

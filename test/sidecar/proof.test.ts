@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
+import { verifyProof } from "../../src/client/verify.js";
 import type { Snapshot } from "../../src/license/snapshot.js";
-import { verifyProof } from "../../src/verify/index.js";
 import { embedSidecar, snapshotOf } from "../support/sidecar.js";
 import { artifacts, DAY, filesOf, inDays, tampered, Vendor } from "../support/vendor.js";
 

@@ -5,8 +5,8 @@ import { basename, join } from "node:path";
 import pino from "pino";
 import { onTestFinished } from "vitest";
 import { encodeSnapshot, SNAPSHOT_FILE, type Snapshot } from "../../src/license/snapshot.js";
-import { PublishedSource } from "../../src/sidecar/published-source.js";
 import { startSidecar } from "../../src/sidecar/sidecar.js";
+import { PublishedSource } from "../../src/sidecar/sources/published-source.js";
 import { type Call, folder, startService } from "./cli.js";
 import { artifacts, type Texts, type Vendor } from "./vendor.js";
 

@@ -1,7 +1,7 @@
 // A vendor for tests. It signs with node:crypto alone, so the verifier is never checked against its own code.
 import { createHash, generateKeyPairSync, type KeyObject, sign } from "node:crypto";
 import { artifactsOf, type Files } from "../../src/license/files.js";
-import { resolveProduct } from "../../src/license/product.js";
+import { resolveProduct } from "../../src/license/product/product.js";
 
 export type Texts = Record<string, string>;
 

@@ -1,5 +1,5 @@
 {{- /*
-Judges tier, features and replicas against a License's status, with no webhook. The API server evaluates a policy once
+Checks tier, features and replicas against a License's status, with no webhook. The API server evaluates a policy once
 for each License in the request's namespace. A binding cannot pick Licenses by their spec, so Warn and Deny have
 policies of their own. So has /scale: a Scale has no labels, and all else must be selected by label in the policy
 itself, or failurePolicy Fail would refuse every Pod in the cluster while the License kind is unknown.

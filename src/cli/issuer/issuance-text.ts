@@ -1,8 +1,8 @@
 import type { Command } from "commander";
+import { formatTime } from "../../api/time.js";
 import type { Issuance } from "../../issuer/issue.js";
-import { withTimesAsText } from "../../issuer/records.js";
-import type { Issuer } from "../../issuer/signer.js";
-import { formatTime } from "../../license/time.js";
+import type { Issuer } from "../../issuer/keys/signer.js";
+import { withTimesAsText } from "../../issuer/records/records.js";
 import { type Output, outputOption } from "../options.js";
 import { jsonText } from "../verdict-text.js";
 import { type SigningFlags, say, signingCommand, warn } from "./vendor-command.js";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
-import { KEY_GENERATORS, KEY_USES, readPrivateKey, storeKey } from "../../issuer/key-store.js";
-import type { KeyUse } from "../../license/keys.js";
+import { KEY_GENERATORS, KEY_USES, readPrivateKey, storeKey } from "../../issuer/keys/key-store.js";
+import type { KeyUse } from "../../license/product/keys.js";
 import { type PassphraseFlags, passphraseOption, passphraseToOpen, passphraseToSet } from "./passphrase.js";
 import { type FolderFlags, folderOf, refusing, say, thisSecond, vendorCommand } from "./vendor-command.js";
 

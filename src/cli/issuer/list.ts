@@ -1,11 +1,11 @@
 import { Argument, type Command } from "commander";
-import { type Entry, entriesIn, readLedger, VIEWS, type View } from "../../issuer/ledger.js";
-import { withTimesAsText } from "../../issuer/records.js";
+import { MAX_DAYS } from "../../api/product-spec.js";
+import { formatTime, type Instant } from "../../api/time.js";
+import { type Entry, entriesIn, readOverview, VIEWS, type View } from "../../issuer/records/overview.js";
+import { withTimesAsText } from "../../issuer/records/records.js";
 import { readOwnProduct } from "../../issuer/vendor-folder.js";
-import type { Product } from "../../license/product.js";
-import { MAX_DAYS } from "../../license/product-spec.js";
-import { formatTime, type Instant } from "../../license/time.js";
-import { printable, quote, quoteList, shorten } from "../../license/wording.js";
+import type { Product } from "../../license/product/product.js";
+import { printable, quote, quoteList, shorten } from "../../text/wording.js";
 import { atOption, type Output, outputOption, wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
 import { jsonText } from "../verdict-text.js";
@@ -36,9 +36,9 @@ export function command(): Command {
 async function list(view: View, flags: Flags): Promise<void> {
   const [folder, now, sought] = [folderOf(flags), flags.at ?? Date.now(), flags.customer?.toLowerCase() ?? ""];
   const product = await readOwnProduct(folder);
-  const ledger = await readLedger(folder, now, flags.within ?? Math.max(0, ...product.spec.reminderDays));
-  if (flags.signedBy !== undefined) checkKeyKnown(flags.signedBy, product, ledger);
-  const entries = entriesIn(view, ledger, product, now)
+  const overview = await readOverview(folder, now, flags.within ?? Math.max(0, ...product.spec.reminderDays));
+  if (flags.signedBy !== undefined) checkKeyKnown(flags.signedBy, product, overview);
+  const entries = entriesIn(view, overview, product, now)
     .filter(({ keyId }) => keyId === (flags.signedBy ?? keyId))
     .filter(({ customer, customerId = "" }) =>
       [customer, customerId].some((each) => each.toLowerCase().includes(sought)),
@@ -49,9 +49,9 @@ async function list(view: View, flags: Flags): Promise<void> {
 }
 
 /** After a leak, an empty list under a misspelt id would pass for "nobody is affected". */
-function checkKeyKnown(id: string, { keys }: Product, ledger: readonly Entry[]): void {
+function checkKeyKnown(id: string, { keys }: Product, overview: readonly Entry[]): void {
   const inProduct = keys.flatMap((key) => (key.use === "license" ? (key.id ?? []) : []));
-  const known = [...new Set([...inProduct, ...ledger.map(({ keyId }) => keyId)])];
+  const known = [...new Set([...inProduct, ...overview.map(({ keyId }) => keyId)])];
   if (!known.includes(id))
     throw new UsageError(`There is no license key ${quote(id)}. Give one of ${quoteList(known)}.`);
 }

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { signRelease } from "../../issuer/release.js";
-import { plural } from "../../license/wording.js";
+import { signRelease } from "../../issuer/delivery/release.js";
+import { plural } from "../../text/wording.js";
 import type { Row } from "../verdict-text.js";
 import {
   commaSeparated,

@@ -1,7 +1,7 @@
 // The flags that say what a license grants, for `issue` and `renew`.
 import { type Command, InvalidArgumentError } from "commander";
+import { MAX_DAYS } from "../../api/product-spec.js";
 import { mergeOrders, type Order, parseOrder, readOrder } from "../../issuer/order.js";
-import { MAX_DAYS } from "../../license/product-spec.js";
 import { wholeNumber } from "../options.js";
 import { commaSeparated } from "./vendor-command.js";
 

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
-import { type PackageOrder, packageDelivery } from "../../issuer/package.js";
-import { plural } from "../../license/wording.js";
+import { type PackageOrder, packageDelivery } from "../../issuer/delivery/package.js";
+import { plural } from "../../text/wording.js";
 import { type Output, outputOption, wholeNumber } from "../options.js";
 import { withProgress } from "../progress.js";
 import { jsonText } from "../verdict-text.js";

@@ -3,8 +3,8 @@ import { createInterface } from "node:readline";
 import { Writable } from "node:stream";
 import { Option } from "commander";
 import { readSmallFile } from "../../disk/file-access.js";
-import { decodeText } from "../../license/input/text.js";
-import { printable } from "../../license/wording.js";
+import { decodeText } from "../../license/verify/input/text.js";
+import { printable } from "../../text/wording.js";
 import { UsageError } from "../program.js";
 
 export interface PassphraseFlags {

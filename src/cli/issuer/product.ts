@@ -1,10 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
+import { FORMATS, MAX_DAYS, PRESET_NAMES, type ProductSpec } from "../../api/product-spec.js";
+import { formatTime, type Instant } from "../../api/time.js";
+import { licensesRefused, updateProduct } from "../../issuer/keys/product-update.js";
+import { forLicenses, howToGetKey, keysFitFor } from "../../issuer/keys/signer.js";
 import { DATE_RULE, parseEnd } from "../../issuer/order.js";
-import { licensesRefused, updateProduct } from "../../issuer/product-update.js";
-import { forLicenses, howToGetKey, keysFitFor } from "../../issuer/signer.js";
-import type { TrustedKey } from "../../license/keys.js";
-import { FORMATS, MAX_DAYS, PRESET_NAMES, type ProductSpec } from "../../license/product-spec.js";
-import { formatTime, type Instant } from "../../license/time.js";
+import type { TrustedKey } from "../../license/product/keys.js";
 import { wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
 import type { Row } from "../verdict-text.js";

@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { type RevocationOrder, revoke } from "../../issuer/revoke.js";
-import { plural } from "../../license/wording.js";
+import { plural } from "../../text/wording.js";
 import { issuerOf, refusing, type SigningFlags, say, signingCommand, warn } from "./vendor-command.js";
 
 export function command(): Command {

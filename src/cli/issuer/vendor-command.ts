@@ -1,11 +1,11 @@
 // What the issuer's commands share: the vendor's folder, the signing key, and how they speak.
 import { Command, Option } from "commander";
+import { type Instant, SECOND } from "../../api/time.js";
 import { IssuerError } from "../../issuer/issuer-error.js";
-import type { Issuer } from "../../issuer/signer.js";
+import type { Issuer } from "../../issuer/keys/signer.js";
 import { readOwnProduct, type VendorFolder, vendorFolder } from "../../issuer/vendor-folder.js";
 import { Rejection } from "../../license/reasons.js";
-import { type Instant, SECOND } from "../../license/time.js";
-import { printable } from "../../license/wording.js";
+import { printable } from "../../text/wording.js";
 import { UsageError } from "../program.js";
 import { type Row, rowsText } from "../verdict-text.js";
 import { type PassphraseFlags, passphraseOption, passphraseToOpen } from "./passphrase.js";

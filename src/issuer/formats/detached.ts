@@ -1,8 +1,8 @@
+import { formatTime } from "../../api/time.js";
 import type { Files } from "../../license/files.js";
-import { type Product, signedNames } from "../../license/product.js";
-import { formatTime } from "../../license/time.js";
+import { type Product, signedNames } from "../../license/product/product.js";
 import type { Draft } from "../draft.js";
-import { type Signer, signDocument } from "../signer.js";
+import { type Signer, signDocument } from "../keys/signer.js";
 import { refuseUncarried } from "./uncarried.js";
 
 export function writeDetached(draft: Draft, product: Product, signer: Signer): Files {

@@ -1,15 +1,15 @@
 import { CompactSign } from "jose/jws/compact/sign";
+import { ALGORITHMS } from "../../api/product-spec.js";
+import { DAY, type Instant, SECOND } from "../../api/time.js";
 import type { Files } from "../../license/files.js";
-import { KEY_TYPE_OF_ALGORITHM } from "../../license/formats/jws.js";
-import { DEFAULT_POINTERS, pointerSteps } from "../../license/formats/jwt.js";
-import { isRecord } from "../../license/input/json.js";
-import { own, type Product } from "../../license/product.js";
-import { ALGORITHMS } from "../../license/product-spec.js";
-import { DAY, type Instant, SECOND } from "../../license/time.js";
-import { quote } from "../../license/wording.js";
+import { own, type Product } from "../../license/product/product.js";
+import { KEY_TYPE_OF_ALGORITHM } from "../../license/verify/formats/jws.js";
+import { DEFAULT_POINTERS, pointerSteps } from "../../license/verify/formats/jwt.js";
+import { isRecord } from "../../license/verify/input/json.js";
+import { quote } from "../../text/wording.js";
 import type { Draft } from "../draft.js";
 import { IssuerError } from "../issuer-error.js";
-import type { Signer } from "../signer.js";
+import type { Signer } from "../keys/signer.js";
 import { refuseUncarried, type Uncarried } from "./uncarried.js";
 
 type Claims = Record<string, unknown>;

@@ -1,11 +1,11 @@
+import { formatTime } from "../../api/time.js";
 import type { Files } from "../../license/files.js";
-import { signedForm } from "../../license/formats/canonical-json.js";
-import type { Product } from "../../license/product.js";
-import { formatTime } from "../../license/time.js";
-import { quote } from "../../license/wording.js";
+import type { Product } from "../../license/product/product.js";
+import { signedForm } from "../../license/verify/formats/canonical-json.js";
+import { quote } from "../../text/wording.js";
 import type { Draft } from "../draft.js";
-import { type Signer, signText } from "../signer.js";
-import { jsonFile } from "../storage.js";
+import { type Signer, signText } from "../keys/signer.js";
+import { jsonFile } from "../records/storage.js";
 import { refuseUncarried, type Uncarried } from "./uncarried.js";
 
 export function writeSignedJson(draft: Draft, _product: Product, signer: Signer): Files {

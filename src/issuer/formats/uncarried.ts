@@ -1,4 +1,4 @@
-import type { Format } from "../../license/product-spec.js";
+import type { Format } from "../../api/product-spec.js";
 import { IssuerError } from "../issuer-error.js";
 
 export type Uncarried = readonly [present: boolean, term: string, remedy?: string];

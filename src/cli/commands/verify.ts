@@ -1,0 +1,65 @@
+import { Command } from "commander";
+import type { Instant } from "../../api/time.js";
+import { readStream } from "../../disk/file-access.js";
+import { readLicensePath } from "../../disk/license-files.js";
+import { findLicense, inline, intendedTier } from "../../disk/license-source.js";
+import { readProduct } from "../../disk/products.js";
+import { decide } from "../../license/decide/decide.js";
+import { type Artifacts, artifactsOf } from "../../license/files.js";
+import type { Product } from "../../license/product/product.js";
+import { openStateDir, verifyWithState } from "../../state/state-dir.js";
+import {
+  atOption,
+  clusterIdOption,
+  type Output,
+  outputOption,
+  productOption,
+  stateDirOption,
+  tierOption,
+} from "../options.js";
+import { EXIT } from "../program.js";
+import { jsonText, verdictText } from "../verdict-text.js";
+
+interface Flags {
+  product: string;
+  at?: Instant;
+  tier?: string;
+  clusterId?: string;
+  stateDir?: string;
+  output: Output;
+}
+
+export function command(): Command {
+  return new Command("verify")
+    .description("check a license and print the verdict")
+    .argument("[path]", "a license file, a folder of the vendor's files, or - for standard input")
+    .addOption(productOption().makeOptionMandatory())
+    .addOption(atOption())
+    .addOption(tierOption())
+    .addOption(clusterIdOption())
+    .addOption(stateDirOption())
+    .addOption(outputOption())
+    .addHelpText("after", "\nExits 0 if licensed, 1 if not, and 2 for a wrong call or an unusable product.")
+    .action(verify);
+}
+
+/** A path that does not exist is a wrong call. With no path, the product says where to look. */
+export async function readLicenseArgument(path: string | undefined, product: Product): Promise<Artifacts> {
+  if (path === "-") return inline(await readStream(process.stdin));
+  if (path !== undefined) return artifactsOf(await readLicensePath(path));
+  if (!product.spec.sources) process.stderr.write("signet: No path to a license was given. See --help.\n");
+  return findLicense(product, process.env);
+}
+
+async function verify(path: string | undefined, flags: Flags): Promise<void> {
+  const product = await readProduct(flags.product);
+  const artifacts = await readLicenseArgument(path, product);
+  const now = flags.at ?? Date.now();
+  const state = flags.stateDir === undefined ? undefined : await openStateDir(flags.stateDir);
+  await state?.checkpoint(now);
+  const { verified, facts } = await verifyWithState(state, product, artifacts, now);
+  const tier = flags.tier ?? intendedTier(product, process.env);
+  const { verdict } = decide(verified, { ...facts, tier, clusterId: flags.clusterId }, now);
+  process.stdout.write(flags.output === "json" ? jsonText(verdict) : verdictText(verdict));
+  process.exitCode = verdict.mode === "Licensed" ? EXIT.ok : EXIT.refused;
+}

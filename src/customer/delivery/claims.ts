@@ -1,0 +1,125 @@
+// What a file says of itself. Nothing here is verified, and nothing here may decide anything.
+
+import { END_OF_TIME, formatTime, SECOND } from "../../api/time.js";
+import { ProductError } from "../../license/product/product.js";
+import { parseProduct } from "../../license/product/product-file.js";
+import { type PublicKey, parseJwks, parsePublicKey } from "../../license/product/public-key.js";
+import { Rejection } from "../../license/reasons.js";
+import { parseEnvelope } from "../../license/verify/formats/envelope.js";
+import { decodeJws } from "../../license/verify/formats/jws.js";
+import { decodeClaims } from "../../license/verify/formats/jwt.js";
+import { parseJsonObject } from "../../license/verify/input/json.js";
+import { kindOfJson, kindOfText } from "../../license/verify/input/kinds.js";
+import { decodeBase64, RESEND, readText, withoutWhiteSpace } from "../../license/verify/input/text.js";
+
+export interface Claims {
+  kind: string;
+  /** Without the signature, so that the output is no copy of the license. */
+  claims: Record<string, unknown>;
+}
+
+const DOCUMENT_KINDS: Record<string, string> = {
+  "product-manifest": "product manifest",
+  "bundle-manifest": "bundle manifest",
+  "revocation-list": "revocation list",
+};
+
+export function decodeFile(name: string, bytes: Uint8Array): Claims | Promise<Claims> {
+  if (name.endsWith(".sig")) return decodeSignatureFile(name, bytes);
+  const text = readText(bytes, name);
+  switch (kindOfText(text)) {
+    case "json":
+      return decodeJson(name, text);
+    case "jwt":
+      return decodeToken(text);
+    case "keygen":
+      return text.startsWith("key/") ? decodeKeygenKey(name, text) : decodeKeygenFile(name, text);
+    case "resource":
+      return decodeProduct(name, text);
+    case "privateKey":
+      throw privateKey(name);
+    case "publicKey":
+      return { kind: "public key", claims: describeKey(parsePublicKey(text, name)) };
+    default:
+      throw unknownKind(name);
+  }
+}
+
+function decodeJson(name: string, text: string): Claims | Promise<Claims> {
+  const { value } = parseJsonObject(text, name);
+  const { signature, ...claims } = value;
+  const kind = kindOfJson(value);
+  if (kind === "detached" || kind === "signed-json") return { kind: `${kind} license`, claims };
+  if (kind === "resource") return decodeProduct(name, text);
+  if (kind === "privateKey") throw privateKey(name);
+  if (kind === "signature") return decodeSignatureFile(name, Buffer.from(text));
+  if (Array.isArray(value.keys)) return { kind: "JWKS", claims: { keys: parseJwks(text, name).map(describeKey) } };
+  if ("kty" in value) return { kind: "public key", claims: describeKey(parsePublicKey(text, name)) };
+  const [, document] = Object.entries(DOCUMENT_KINDS).find(([type]) => type === value.type) ?? [];
+  if (document === undefined) throw unknownKind(name);
+  return { kind: document, claims };
+}
+
+async function decodeProduct(file: string, text: string): Promise<Claims> {
+  const { name, spec, keys } = await parseProduct(text, file).catch((error: unknown) => {
+    throw error instanceof ProductError ? new Rejection("ProductInvalid", error.message) : error;
+  });
+  const described = keys.map((key) => ({
+    ...describeKey(key),
+    use: key.use,
+    revoked: key.revoked || undefined,
+    signsUntil: key.signsUntil === undefined ? undefined : formatTime(key.signsUntil),
+  }));
+  return { kind: "product", claims: { name, format: spec.format, keys: described } };
+}
+
+function decodeSignatureFile(name: string, bytes: Uint8Array): Claims {
+  return { kind: "signature", claims: { alg: "Ed25519", key_id: parseEnvelope(bytes, name).keyId } };
+}
+
+function decodeToken(text: string): Claims {
+  const { header, payload } = decodeJws(text);
+  const claims = decodeClaims(payload);
+  const times = ["iat", "nbf", "exp"].flatMap((claim) => {
+    const at = claims[claim];
+    return typeof at === "number" && at >= 0 && at * SECOND <= END_OF_TIME ? [[claim, formatTime(at * SECOND)]] : [];
+  });
+  return { kind: "jwt license", claims: { header, payload: claims, times: Object.fromEntries(times) } };
+}
+
+function decodeKeygenKey(name: string, text: string): Claims {
+  const [payload = ""] = withoutWhiteSpace(text).slice("key/".length).split(".");
+  return { kind: "keygen signed key", claims: jsonInBase64(name, payload) };
+}
+
+/** The file also holds the license key, which is a credential, so only the attributes beside it are shown. */
+function decodeKeygenFile(name: string, text: string): Claims {
+  const { alg, enc } = jsonInBase64(name, withoutWhiteSpace(text).replace(/-+(BEGIN|END)LICENSEFILE-+/g, ""));
+  const kind = "keygen license file";
+  if (typeof enc !== "string" || String(alg).startsWith("aes")) return { kind, claims: { alg, encrypted: true } };
+  const withoutKey = JSON.stringify(jsonInBase64(name, enc), (field, value: unknown) =>
+    field === "key" ? undefined : value,
+  );
+  return { kind, claims: { alg, ...parseJsonObject(withoutKey, name).value } };
+}
+
+function jsonInBase64(name: string, text: string): Record<string, unknown> {
+  const bytes = decodeBase64(text);
+  if (!bytes) throw new Rejection("Malformed", `${name} is cut off or has stray characters. ${RESEND}`);
+  return parseJsonObject(bytes.toString(), name).value;
+}
+
+function describeKey({ id, type, fingerprint }: PublicKey & { id?: string | undefined }): Record<string, unknown> {
+  return { id, type, fingerprint };
+}
+
+function privateKey(name: string): Rejection {
+  return new Rejection("Malformed", `${name} is a private key, which is never shown. Inspect its public half.`);
+}
+
+function unknownKind(name: string): Rejection {
+  return new Rejection(
+    "Malformed",
+    `${name} is not a license, manifest, revocation list, signature, product or public key.`,
+  );
+}

@@ -1,0 +1,118 @@
+// Chooses the key that signs, and makes Ed25519 signatures with it.
+import { type KeyObject, sign } from "node:crypto";
+import { ALGORITHMS } from "../../api/product-spec.js";
+import { formatTime, type Instant } from "../../api/time.js";
+import { ifAbsent } from "../../disk/file-access.js";
+import type { Files } from "../../license/files.js";
+import type { KeyUse, TrustedKey } from "../../license/product/keys.js";
+import type { Product } from "../../license/product/product.js";
+import type { KeyType } from "../../license/product/public-key.js";
+import { signedForm } from "../../license/verify/formats/canonical-json.js";
+import { KEY_TYPE_OF_ALGORITHM } from "../../license/verify/formats/jws.js";
+import { quote } from "../../text/wording.js";
+import { IssuerError } from "../issuer-error.js";
+import { jsonFile } from "../records/storage.js";
+import type { VendorFolder } from "../vendor-folder.js";
+import { type PassphraseSource, publicHalf, readKeys, readPrivateKey, type StoredKey } from "./key-store.js";
+
+/** What every signing command works with. */
+export interface Issuer {
+  folder: VendorFolder;
+  product: Product;
+  /** In whole seconds, as every format writes it. */
+  now: Instant;
+  passphrase: PassphraseSource;
+  /** The key that the vendor asked for. */
+  keyId?: string | undefined;
+}
+
+export interface Signer {
+  id: string;
+  type: KeyType;
+  privateKey: KeyObject;
+}
+
+export interface Purpose {
+  what: string;
+  use: KeyUse;
+  types: readonly KeyType[];
+}
+
+export const FOR_MANIFESTS: Purpose = { what: "manifests", use: "manifest", types: ["Ed25519"] };
+export const FOR_REVOCATIONS: Purpose = { what: "revocation lists", use: "license", types: ["Ed25519"] };
+
+const KEYGEN_TYPES: Partial<Record<KeyType, string>> = { Ed25519: "", RSA: " --type rsa", "P-256": " --type p256" };
+
+export function forLicenses({ spec: { format, algorithms } }: Product): Purpose {
+  const types = format === "jwt" ? (algorithms ?? ALGORITHMS).map((each) => KEY_TYPE_OF_ALGORITHM[each]) : undefined;
+  return { what: "licenses", use: "license", types: [...new Set<KeyType>(types ?? ["Ed25519"])] };
+}
+
+/** In the product's order: a new key waits until the one before it retires, so that customers can get it first. */
+export function keysFitFor(purpose: Purpose, product: Product, now: Instant): TrustedKey[] {
+  return product.keys.filter((key) => whyUnfit(key, purpose, now) === undefined);
+}
+
+export function howToGetKey({ use, types }: Purpose): string {
+  const type = types.map((each) => KEYGEN_TYPES[each]).find((flag) => flag !== undefined) ?? " --import FILE";
+  return `Run "signet-issuer keygen${use === "manifest" ? " --use manifest" : ""}${type}", then "signet-issuer product".`;
+}
+
+export async function openSigner(issuer: Issuer, purpose: Purpose): Promise<Signer> {
+  const stored = await readKeys(issuer.folder.keys);
+  const trusted = chooseKey(issuer, purpose, stored);
+  const key = stored.find(({ fingerprint }) => fingerprint === trusted.fingerprint);
+  const privateKey = key && (await readPrivateKey(key.privatePath, issuer.passphrase).catch(ifAbsent));
+  if (!key || !privateKey) {
+    throw new IssuerError(
+      `${issuer.folder.keys} has no private key for ${quote(trusted.id ?? key?.id ?? trusted.fingerprint)}. ` +
+        'Give --keys-dir, add it with "signet-issuer keygen --import", or choose another with --key.',
+    );
+  }
+  if (publicHalf(privateKey).fingerprint !== key.fingerprint) {
+    throw new IssuerError(`${key.privatePath} is not the other half of the .pub beside it. Restore it from a backup.`);
+  }
+  return { id: trusted.id ?? key.id, type: key.type, privateKey };
+}
+
+export function signText({ privateKey }: Signer, text: string): string {
+  return sign(null, Buffer.from(text), privateKey).toString("base64");
+}
+
+/** The content of a `.sig` file. */
+export function signatureFile(signer: Signer, text: string): Buffer {
+  return Buffer.from(`${JSON.stringify({ alg: "Ed25519", key_id: signer.id, signature: signText(signer, text) })}\n`);
+}
+
+/** `<stem>.json` and `<stem>.sig`. */
+export function signDocument(signer: Signer, stem: string, document: Record<string, unknown>): Files {
+  return new Map([
+    [`${stem}.json`, jsonFile(document)],
+    [`${stem}.sig`, signatureFile(signer, signedForm(document))],
+  ]);
+}
+
+function chooseKey({ product, now, keyId }: Issuer, purpose: Purpose, stored: readonly StoredKey[]): TrustedKey {
+  const fit = keysFitFor(purpose, product, now);
+  if (keyId === undefined) {
+    if (fit[0]) return fit[0];
+    const types = purpose.types.join(" or ");
+    throw new IssuerError(`The product has no current ${types} key for ${purpose.what}. ${howToGetKey(purpose)}`);
+  }
+  const fingerprint = stored.find(({ id }) => id === keyId)?.fingerprint;
+  const named = product.keys.filter((key) => key.id === keyId || key.fingerprint === fingerprint);
+  const key = named.find((each) => fit.includes(each));
+  if (key) return key;
+  if (!named[0])
+    throw new IssuerError(`The product has no key ${quote(keyId)}. "signet-issuer product" adds new keys.`);
+  const cause = whyUnfit(named[0], purpose, now);
+  throw new IssuerError(`The key ${quote(keyId)} cannot sign ${purpose.what}: ${cause}. Choose another with --key.`);
+}
+
+function whyUnfit(key: TrustedKey, { use, types }: Purpose, now: Instant): string | undefined {
+  if (key.use !== use) return `it is a ${key.use} key`;
+  if (!types.includes(key.type)) return `it is ${key.type}, and they take ${types.join(" or ")}`;
+  if (key.revoked) return "it is revoked";
+  if (key.signsUntil !== undefined && now >= key.signsUntil) return `it retired on ${formatTime(key.signsUntil)}`;
+  return undefined;
+}

@@ -1,0 +1,88 @@
+// The half of the decision that depends on content alone: signatures and claims. It is the costly half.
+import { digestOfFiles } from "../digest.js";
+import type { Artifacts, Files } from "../files.js";
+import type { Product } from "../product/product.js";
+import { attempt, type Fault, isFault, unlessFault } from "../reasons.js";
+import type { VerifiedLicense } from "../terms.js";
+import { type Manifests, verifyManifests } from "./manifests.js";
+import { newestOfEachKey, type RevocationList, verifyRevocations } from "./revocations.js";
+import { verifyLicense } from "./verify-license.js";
+
+export interface KeptLicense {
+  files: Files;
+  outcome: VerifiedLicense | Fault;
+}
+
+export interface VerifiedArtifacts {
+  product: Product;
+  license: VerifiedLicense | Fault | undefined;
+  manifests: Manifests | Fault | undefined;
+  revocations: RevocationList | Fault | undefined;
+  kept: readonly KeptLicense[];
+  keptManifests: readonly Manifests[];
+  /** Of the supplied and remembered lists that verify, the newest of each key: another reader may know only some keys. */
+  revocationLists: readonly RevocationList[];
+  /** Outcomes by the digest of their files, for the next call to reuse. */
+  outcomes: Outcomes;
+}
+
+/** Each holds a few at most, and an operator keeps these for every License, so they are lists and not Maps. */
+interface Outcomes {
+  licenses: Outcome<VerifiedLicense>[];
+  manifests: Outcome<Manifests>[];
+  lists: Outcome<RevocationList>[];
+}
+
+interface Outcome<T> {
+  digest: string;
+  result: T | Fault;
+}
+
+/** Given the `earlier` result under the same product, it verifies only the files that have changed. */
+export async function verifyArtifacts(
+  product: Product,
+  artifacts: Artifacts,
+  earlier?: VerifiedArtifacts,
+): Promise<VerifiedArtifacts> {
+  const known = earlier?.product === product ? earlier.outcomes : undefined;
+  const outcomes: Outcomes = { licenses: [], manifests: [], lists: [] };
+  const license = once(product, verifyLicense, outcomes.licenses, known?.licenses);
+  const manifests = once(product, verifyManifests, outcomes.manifests, known?.manifests);
+  const list = once(product, verifyRevocations, outcomes.lists, known?.lists);
+
+  const candidate = artifacts.license && (await license(artifacts.license));
+  const current = artifacts.manifests && (await manifests(artifacts.manifests));
+  const kept: KeptLicense[] = [];
+  for (const files of artifacts.kept ?? []) kept.push({ files, outcome: await license(files) });
+  const keptManifests: (Manifests | Fault)[] = [];
+  for (const files of artifacts.keptManifests ?? []) keptManifests.push(await manifests(files));
+  const revocations = artifacts.revocations && (await list(artifacts.revocations));
+  for (const files of artifacts.rememberedRevocations ?? []) await list(files);
+  return {
+    product,
+    license: candidate,
+    manifests: current,
+    revocations,
+    kept,
+    keptManifests: keptManifests.flatMap((each) => unlessFault(each) ?? []),
+    revocationLists: newestOfEachKey(outcomes.lists.flatMap(({ result }) => unlessFault(result) ?? [])),
+    outcomes,
+  };
+}
+
+function once<T extends object>(
+  product: Product,
+  verify: (files: Files, product: Product) => Promise<T>,
+  outcomes: Outcome<T>[],
+  known: readonly Outcome<T>[] = [],
+): (source: Files | Fault) => Promise<T | Fault> {
+  return async (source) => {
+    if (isFault(source)) return source;
+    const digest = digestOfFiles(source);
+    const isOfSource = (outcome: Outcome<T>): boolean => outcome.digest === digest;
+    const outcome = outcomes.find(isOfSource) ??
+      known.find(isOfSource) ?? { digest, result: await attempt(() => verify(source, product)) };
+    if (!outcomes.includes(outcome)) outcomes.push(outcome);
+    return outcome.result;
+  };
+}

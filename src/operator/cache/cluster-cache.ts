@@ -1,0 +1,119 @@
+// The operator's view of the cluster, and which License each change concerns.
+import type { Logger } from "pino";
+import { licensedProducts, licenses } from "../../api/license-resource.js";
+import type { KubeClient } from "../../kube/client.js";
+import { configMaps, objectKey, secrets } from "../../kube/resource.js";
+import { Mirror } from "../../kube/watch/mirror.js";
+import { NamedObjects } from "../../kube/watch/named-objects.js";
+import type { Files } from "../../license/files.js";
+import type { Product } from "../../license/product/product.js";
+import type { Fault } from "../../license/reasons.js";
+import { publishedName } from "../reconcile/publish.js";
+import { ProductOpener, productNotFound } from "./products.js";
+import { type StoredSecret, storedManifests, storedSecret } from "./stored-files.js";
+import { type WatchedLicense, watchedLicense } from "./watched-license.js";
+
+export interface ClusterCacheOptions {
+  client: KubeClient;
+  log: Logger;
+  signal: AbortSignal;
+  namespaces: readonly string[] | undefined;
+  operatorClass: string | undefined;
+  pinned: ReadonlyMap<string, Product>;
+  /** Something that this License's status depends on has changed. */
+  onChange: (licenseKey: string) => void;
+}
+
+/** Which Licenses name each object of one kind. */
+class Dependents {
+  readonly #byObject = new Map<string, Set<string>>();
+
+  constructor(
+    readonly namesOf: (license: WatchedLicense) => (string | undefined)[],
+    readonly onUnused?: (key: string) => void,
+  ) {}
+
+  of(key: string): Iterable<string> {
+    return this.#byObject.get(key) ?? [];
+  }
+
+  update(licenseKey: string, next: WatchedLicense | undefined, previous: WatchedLicense | undefined): void {
+    const wanted = this.#keys(next);
+    for (const key of wanted) this.#byObject.set(key, (this.#byObject.get(key) ?? new Set<string>()).add(licenseKey));
+    for (const key of this.#keys(previous).filter((each) => !wanted.includes(each))) {
+      const dependents = this.#byObject.get(key);
+      if (!dependents?.delete(licenseKey) || dependents.size > 0) continue;
+      this.#byObject.delete(key);
+      this.onUnused?.(key);
+    }
+  }
+
+  #keys(license: WatchedLicense | undefined): string[] {
+    if (!license) return [];
+    return this.namesOf(license).flatMap((name) => (name ? objectKey({ namespace: license.namespace, name }) : []));
+  }
+}
+
+export class ClusterCache {
+  readonly licenses: Mirror<WatchedLicense>;
+  readonly secrets: NamedObjects<StoredSecret>;
+  readonly manifests: NamedObjects<Files | undefined>;
+  readonly opener = new ProductOpener();
+  readonly synced: Promise<unknown>;
+  readonly #products: Mirror<Product | Fault> | undefined;
+  readonly #pinned: ReadonlyMap<string, Product>;
+
+  constructor({ client, log, signal, namespaces, operatorClass, pinned, onChange }: ClusterCacheOptions) {
+    const source = { client, log, signal, namespaces };
+    const wake = (dependents: Dependents) => (key: string) => {
+      for (const licenseKey of dependents.of(key)) onChange(licenseKey);
+    };
+    const onProduct = new Dependents(({ spec }) => [spec.product]);
+    const onSecret = new Dependents(
+      ({ name, spec }) => [spec.secretName, publishedName(name)],
+      (key) => this.secrets.forget(key),
+    );
+    const onManifests = new Dependents(
+      ({ spec }) => [spec.manifestsConfigMapName],
+      (key) => this.manifests.forget(key),
+    );
+
+    this.secrets = new NamedObjects({ ...source, resource: secrets, parse: storedSecret, onChange: wake(onSecret) });
+    this.manifests = new NamedObjects({
+      ...source,
+      resource: configMaps,
+      parse: storedManifests,
+      onChange: wake(onManifests),
+    });
+    this.#pinned = pinned;
+    if (pinned.size === 0) {
+      const project = (object: unknown): Product | Fault => this.opener.fromResource(object);
+      this.#products = new Mirror({ ...source, resource: licensedProducts, project, onChange: wake(onProduct) });
+    }
+    this.licenses = new Mirror({
+      ...source,
+      resource: licenses,
+      project: (object) => watchedLicense(object, operatorClass),
+      onChange: (key, next, previous) => {
+        for (const dependents of [onProduct, onSecret, onManifests]) dependents.update(key, next, previous);
+        onChange(key);
+      },
+    });
+    this.synced = Promise.all([
+      this.licenses.synced,
+      this.#products?.synced,
+      this.secrets.synced,
+      this.manifests.synced,
+    ]);
+  }
+
+  get isPinned(): boolean {
+    return this.#pinned.size > 0;
+  }
+
+  /** An operator with pinned products takes none from the cluster, under any name. */
+  productOf({ namespace, spec: { product: name } }: WatchedLicense): Product | Fault {
+    const product = this.#products ? this.#products.get(objectKey({ namespace, name })) : this.#pinned.get(name);
+    return product ?? productNotFound(name, this.#pinned);
+  }
+}

@@ -1,0 +1,149 @@
+// The work of the leading operator. Everything starts afresh with each term, so nothing stale survives a lost Lease.
+import type { Logger } from "pino";
+import { type Instant, SECOND } from "../api/time.js";
+import { pause } from "../kube/backoff.js";
+import type { KubeClient } from "../kube/client.js";
+import { readClusterId } from "../kube/cluster-id.js";
+import { EventRecorder } from "../kube/events.js";
+import { objectKey } from "../kube/resource.js";
+import { WorkQueue } from "../kube/work-queue.js";
+import type { Product } from "../license/product/product.js";
+import { unlessFault } from "../license/reasons.js";
+import { StateStore } from "../state/state-store.js";
+import { ClusterCache } from "./cache/cluster-cache.js";
+import type { Activity } from "./metrics.js";
+import { Nudger } from "./reconcile/nudge.js";
+import { Publisher } from "./reconcile/publish.js";
+import { Reconciler } from "./reconcile/reconcile.js";
+import { retry } from "./retry.js";
+import { configMapStore } from "./state-config-maps.js";
+import { WorkloadTracker } from "./workloads/workload-tracker.js";
+
+/** Enough to keep an API server busy, and few enough to stay within its fair share for one client. */
+const WORKERS = 16;
+const CLOCK_CHECK_MS = 10 * SECOND;
+
+export interface LeaderOptions {
+  client: KubeClient;
+  log: Logger;
+  now: () => Instant;
+  /** The operator's own namespace, its name there, and which replica this is. */
+  namespace: string;
+  name: string;
+  identity: string;
+  /** The namespaces to watch; undefined for all. */
+  namespaces: readonly string[] | undefined;
+  operatorClass: string | undefined;
+  /** For an operator that may not read it. */
+  clusterId: string | undefined;
+  pinned: ReadonlyMap<string, Product>;
+  nudgePods: boolean;
+  activity: Activity;
+}
+
+export async function serveAsLeader(
+  options: LeaderOptions,
+  signal: AbortSignal,
+  stillLeader: () => boolean,
+): Promise<void> {
+  const { client, log, activity } = options;
+  const store = configMapStore(client, options.namespace, options.name);
+  const warn = (record: string): void => log.warn({ record }, "a remembered record is unreadable, and is ignored");
+  const state = await retry("read the remembered state", () => StateStore.open(store, warn), log, signal);
+  if (!state) return;
+
+  const queue = new WorkQueue({
+    workers: WORKERS,
+    signal,
+    now: options.now,
+    async process(key) {
+      await reconciler.reconcile(key);
+      activity.reconciles.success += 1;
+    },
+    onError(license, error) {
+      activity.reconciles.error += 1;
+      log.warn({ license, error: String(error) }, "could not reconcile, and will try again");
+    },
+  });
+  const source = { ...options, signal, onChange: (key: string) => queue.add(key) };
+  const cache = new ClusterCache(source);
+  const workloads = new WorkloadTracker(source);
+  const wakeAll = (): void => {
+    for (const license of cache.licenses.values()) queue.add(objectKey(license));
+  };
+  await Promise.all([cache.synced, workloads.synced]);
+  // Only now, when the watches show that our role has taken effect, does a refusal mean that we may not read it.
+  const clusterId = await findClusterId(options, signal);
+  if (signal.aborted) return;
+  const reconciler: Reconciler = new Reconciler({
+    ...options,
+    clusterId,
+    cache,
+    workloads,
+    state,
+    queue,
+    publisher: new Publisher(client, cache.secrets),
+    events: new EventRecorder({ client, log, controller: "signet.dev/operator", instance: options.identity }),
+    nudger: options.nudgePods ? new Nudger(client, log, signal) : undefined,
+    onRevocations: wakeAll,
+    assertLeading() {
+      if (!stillLeader()) throw new Error("This replica no longer holds the Lease.");
+    },
+  });
+
+  activity.leading = { statuses: () => reconciler.statuses(), queueDepth: () => queue.depth };
+  try {
+    await registerSharedLicenses(cache, reconciler, signal);
+    log.info({ licenses: cache.licenses.size }, "watching");
+    queue.start();
+    await Promise.all([watchTheClock(state, wakeAll, options, signal), queue.done]);
+  } finally {
+    activity.leading = undefined;
+  }
+}
+
+/** What the cluster says of itself comes first, or the flag would undo every binding. */
+async function findClusterId(
+  { client, log, clusterId: given }: LeaderOptions,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  const own = await retry("read the cluster's id", () => readClusterId(client), log, signal);
+  if (own && given && own !== given) log.warn({ clusterId: own }, "--cluster-id is ignored: kube-system is readable");
+  if (!own && !given) log.info("the cluster's id is unknown: a license bound to a cluster needs --cluster-id");
+  return own ?? given;
+}
+
+/** Replicas add up across the Licenses that hold one license, so all must be known before the first is counted. */
+async function registerSharedLicenses(cache: ClusterCache, reconciler: Reconciler, signal: AbortSignal): Promise<void> {
+  const countsReplicas = (product: Product | undefined): boolean =>
+    Object.values(product?.spec.limits ?? {}).some(({ counts }) => counts === "Replicas");
+  const waiting = [...cache.licenses.values()].filter((license) =>
+    countsReplicas(unlessFault(cache.productOf(license))),
+  );
+  const work = async (): Promise<void> => {
+    for (let license = waiting.pop(); license && !signal.aborted; license = waiting.pop()) {
+      // Its reconcile will meet the same failure, and report it.
+      await reconciler.register(license).catch(() => undefined);
+    }
+  };
+  await Promise.all(Array.from({ length: WORKERS }, work));
+}
+
+/** Stores the daily checkpoint, and has every License evaluated again when the clock is turned back. */
+async function watchTheClock(
+  state: StateStore,
+  wakeAll: () => void,
+  { log, now }: LeaderOptions,
+  signal: AbortSignal,
+): Promise<void> {
+  let ahead = state.timeAheadOf(now());
+  while (!signal.aborted) {
+    await state
+      .checkpoint(now())
+      .catch((error: unknown) => log.warn({ error: String(error) }, "could not store the time"));
+    await pause(CLOCK_CHECK_MS, signal);
+    const before = ahead;
+    ahead = state.timeAheadOf(now());
+    if (ahead !== before) wakeAll();
+  }
+}

@@ -1,0 +1,80 @@
+// The one place where an outcome becomes a License's status.
+
+import { CONDITION_TYPES, type ConditionType, type LicenseStatus } from "../../api/license-resource.js";
+import { formatTime, type Instant } from "../../api/time.js";
+import type { CheckResult, ConditionResult } from "../../coherence/check-result.js";
+import { STATE_OF_REASON } from "../../license/reasons.js";
+import type { Evaluation } from "../../license/verdict.js";
+import { plural } from "../../text/wording.js";
+import type { WatchedLicense } from "../cache/watched-license.js";
+
+export interface Outcome {
+  evaluation: Evaluation;
+  checkResult: CheckResult;
+  /** Why the snapshot could not be published, if it could not. */
+  unpublished: Omit<ConditionResult, "status"> | undefined;
+  clusterId: string | undefined;
+}
+
+const CONDITIONS: Readonly<Record<ConditionType, (outcome: Outcome) => ConditionResult>> = {
+  Ready: ready,
+  Verified: verified,
+  Licensed: ({ evaluation: { verdict } }) => conditionOf(verdict.mode === "Licensed", verdict.reason, verdict.message),
+  Coherent: ({ checkResult }) => checkResult.coherent,
+  WithinLimits: ({ checkResult }) => checkResult.withinLimits,
+  ExpiringSoon: expiringSoon,
+};
+
+export function statusOf(license: WatchedLicense, outcome: Outcome, now: Instant): LicenseStatus {
+  const { evaluation, checkResult, clusterId } = outcome;
+  // A countdown would make an idle operator write.
+  const { daysLeft, graceDaysLeft, ...verdict } = evaluation.verdict;
+  const observedGeneration = license.generation;
+  const conditions = CONDITION_TYPES.map((type) => {
+    const result = CONDITIONS[type](outcome);
+    const before = license.conditions.find((each) => each.type === type && each.status === result.status);
+    return {
+      type,
+      ...result,
+      observedGeneration,
+      lastTransitionTime: before?.lastTransitionTime ?? formatTime(now),
+    };
+  });
+  return {
+    observedGeneration,
+    ...verdict,
+    features: [...verdict.features],
+    warnings: [...verdict.warnings],
+    limits: checkResult.limits,
+    workloads: checkResult.workloads,
+    clusterId,
+    conditions,
+  };
+}
+
+function conditionOf(holds: boolean, reason: string, message: string): ConditionResult {
+  return { status: holds ? "True" : "False", reason, message };
+}
+
+function ready({ evaluation: { verdict }, unpublished }: Outcome): ConditionResult {
+  if (verdict.mode === "Denied") return conditionOf(false, verdict.reason, verdict.message);
+  return unpublished ? { status: "False", ...unpublished } : conditionOf(true, verdict.mode, verdict.message);
+}
+
+/** About what the Secret holds now, even while an earlier license is kept in its place. */
+function verified({ evaluation: { supplied } }: Outcome): ConditionResult {
+  const state = STATE_OF_REASON[supplied.reason];
+  if (state === "Invalid" || state === "Missing") return conditionOf(false, supplied.reason, supplied.message);
+  return conditionOf(true, "Verified", "The signatures and claims are good.");
+}
+
+function expiringSoon({ evaluation: { verdict, reminder } }: Outcome): ConditionResult {
+  if (verdict.state === "GracePeriod" || verdict.state === "Expired")
+    return conditionOf(true, verdict.state, verdict.message);
+  if (reminder !== undefined) {
+    const message = `The license expires on ${verdict.expiresAt}. The reminder at ${plural(reminder, "day")} has passed.`;
+    return conditionOf(true, "ExpiringSoon", message);
+  }
+  if (verdict.mode !== "Licensed") return conditionOf(false, "NotLicensed", "No license is in force.");
+  return conditionOf(false, "NotExpiringSoon", verdict.message);
+}

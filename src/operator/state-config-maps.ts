@@ -1,0 +1,39 @@
+// The operator's remembered state: one ConfigMap for each record, so that no tenant can crowd out another's.
+// They have no owner, and so outlive a License, a namespace and the operator's own release.
+import * as z from "zod/mini";
+import { hasStatus } from "../kube/api-error.js";
+import type { KubeClient } from "../kube/client.js";
+import { configMaps } from "../kube/resource.js";
+import type { RecordStore } from "../state/state-store.js";
+
+const LABEL = "signet.dev/remembered-by";
+const ENTRY = "record.json";
+
+const recordSchema = z.object({
+  metadata: z.object({ name: z.string() }),
+  data: z.optional(z.record(z.string(), z.string())),
+});
+
+/** `owner` is the operator's name, which has its class in it. */
+export function configMapStore(client: KubeClient, namespace: string, owner: string): RecordStore {
+  // A class has no dot, so no two classes can arrive at one name.
+  const prefix = `${owner}.`;
+  return {
+    async readAll() {
+      const records = new Map<string, string>();
+      for await (const object of client.list(configMaps, { namespace, labelSelector: `${LABEL}=${owner}` })) {
+        const { metadata, data } = recordSchema.parse(object);
+        records.set(metadata.name.slice(prefix.length), data?.[ENTRY] ?? "");
+      }
+      return records;
+    },
+    async write(name, text) {
+      const labels = { [LABEL]: owner, "app.kubernetes.io/managed-by": "signet" };
+      const record = { metadata: { namespace, name: prefix + name, labels }, data: { [ENTRY]: text } };
+      await client.create(configMaps, record).catch((error: unknown) => {
+        if (!hasStatus(error, 409)) throw error;
+        return client.update(configMaps, record);
+      });
+    },
+  };
+}

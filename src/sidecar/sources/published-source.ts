@@ -1,0 +1,85 @@
+// The snapshot that the operator publishes, as the kubelet mounts it.
+import { stat } from "node:fs/promises";
+import { join } from "node:path";
+import type { Instant } from "../../api/time.js";
+import { FileError, fileError, isAbsent, readSmallFile } from "../../disk/file-access.js";
+import { sha256Hex } from "../../license/digest.js";
+import { type Product, ProductError, resolveProduct } from "../../license/product/product.js";
+import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot } from "../../license/snapshot.js";
+import { verifyArtifacts } from "../../license/verify/verify-artifacts.js";
+import { notPinned, type Reading, type Source } from "./source.js";
+
+/** A Secret holds 1 MiB, so nothing larger came from the operator. */
+const MAX_SNAPSHOT_BYTES = 2 * 1024 * 1024;
+
+export class PublishedSource implements Source {
+  readonly #path: string;
+  readonly #pinned: ReadonlyMap<string, Product>;
+  #last: { digest: string; reading: Reading } | undefined;
+  #stamp: string | undefined;
+  #isSettled = false;
+  #firstReadAt: Instant | undefined;
+
+  constructor(folder: string, pinned: ReadonlyMap<string, Product>) {
+    this.#path = join(folder, SNAPSHOT_FILE);
+    this.#pinned = pinned;
+  }
+
+  async read(now: Instant): Promise<Reading> {
+    const stamp = await this.#readStamp();
+    if (this.#last && this.#isSettled && stamp === this.#stamp) return this.#last.reading;
+    this.#isSettled = false;
+    const reading = await this.#readContent(now);
+    // Two writes within one tick of the file system's clock leave one stamp, so a new stamp is read twice.
+    this.#isSettled = stamp === this.#stamp;
+    this.#stamp = stamp;
+    return reading;
+  }
+
+  async #readStamp(): Promise<string> {
+    try {
+      const { ino, size, ctimeMs } = await stat(this.#path);
+      return `${ino} ${size} ${ctimeMs}`;
+    } catch (error) {
+      if (!isAbsent(error)) throw fileError("read", this.#path, error);
+      throw new FileError(
+        `There is no snapshot at ${this.#path}. Check that the operator runs, that the License and its ` +
+          "LicensedProduct exist, and that the Secret <license>-signet is mounted there.",
+      );
+    }
+  }
+
+  async #readContent(now: Instant): Promise<Reading> {
+    const bytes = await readSmallFile(this.#path, MAX_SNAPSHOT_BYTES);
+    if (bytes.length > MAX_SNAPSHOT_BYTES) throw new FileError(`${this.#path} is too large to be a snapshot.`);
+    const digest = sha256Hex(bytes);
+    if (digest !== this.#last?.digest) {
+      this.#last = {
+        digest,
+        reading: await this.#verifyArtifacts(decodeSnapshot(new TextDecoder().decode(bytes)), now),
+      };
+    }
+    return this.#last.reading;
+  }
+
+  async #verifyArtifacts(
+    { product: { name, spec }, refusal, artifacts, facts }: Snapshot,
+    now: Instant,
+  ): Promise<Reading> {
+    const pinned = this.#pinned.size > 0;
+    if (pinned && !this.#pinned.has(name)) return notPinned(name, this.#pinned.keys());
+    if (refusal && spec === undefined) return { productName: name, refusal, pinned };
+    try {
+      const product = this.#pinned.get(name) ?? resolveProduct(name, spec);
+      // A pinned product may be time-boxed where the cluster's is not. With no start its fallback would never end.
+      this.#firstReadAt ??= now;
+      const firstStartAt = facts.firstStartAt ?? this.#firstReadAt;
+      return { verified: await verifyArtifacts(product, artifacts), facts: { ...facts, firstStartAt, pinned } };
+    } catch (error) {
+      if (!(error instanceof ProductError)) throw error;
+      const message = `This release cannot use the snapshot's product. ${error.message} Upgrade the sidecar.`;
+      if (this.#last && "verified" in this.#last.reading) throw new ProductError(message);
+      return { productName: name, refusal: { reason: "ProductInvalid", message }, pinned };
+    }
+  }
+}
