@@ -47,7 +47,7 @@ test("nothing that the runtime or an app loads reaches the issuer, or calls a si
   );
   expect(runtime.filter((path) => path.includes("/issuer/") || signs(path))).toEqual([]);
   const signing = (await sourcesOf(["src/cli/issuer/main.ts"])).filter(signs).sort();
-  expect(signing).toEqual(["src/issuer/formats/jwt.ts", "src/issuer/key-store.ts", "src/issuer/keys/signer.ts"]);
+  expect(signing).toEqual(["src/issuer/formats/jwt.ts", "src/issuer/keys/key-store.ts", "src/issuer/keys/signer.ts"]);
 });
 
 test("the built runtime and libraries bear no mark of the issuer", () => {

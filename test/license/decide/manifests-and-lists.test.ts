@@ -183,3 +183,11 @@ describe("keeping the last good license", () => {
     expect((await read(oldKeys)).reason).toBe("Revoked");
   });
 });
+
+it("holds a kept license to its cluster", async () => {
+  const kept = [filesOf(vendor.detached({ cluster_ids: ["here"] }))];
+  const modeIn = async (clusterId?: string) =>
+    (await evaluate(vendor.product(), { ...artifacts(tampered(license)), kept }, { clusterId }, Date.now())).verdict
+      .mode;
+  expect([await modeIn("here"), await modeIn("elsewhere"), await modeIn()]).toEqual(["Licensed", "Denied", "Denied"]);
+});

@@ -70,6 +70,10 @@ describe("a fallback", () => {
     expect((await verdictOf({ when }, files, { tier })).mode).toBe(mode);
   });
 
+  it("that has no tier is not taken for the intended one when none is intended", async () => {
+    expect((await verdictOf({ when: "NoLicense", tier: undefined }, broken, {})).mode).toBe("Denied");
+  });
+
   it("ends after its days", async () => {
     const after = (ms: number, files = {}) =>
       verdictOf({ days: 60 }, files, { firstStartAt: START }, START + 60 * DAY + ms);

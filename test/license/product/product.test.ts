@@ -89,6 +89,22 @@ describe("a retired or revoked key", () => {
     expect(await reasonWith(again({ signsUntil: "2020-01-01T00:00:00Z" }))).toBe("Valid");
   });
 
+  it.each([
+    ["noxa", vendor.detached({ issued_at: "2021-01-01T00:00:00Z" })],
+    ["claiim", vendor.signedJson({ issued_at: "2021-01-01T00:00:00Z" })],
+    ["aigrc", vendor.jwt({ iat: Date.parse("2021-01-01T00:00:00Z") / 1000 })],
+  ])("signs no later %s license once it is retired", async (preset, files) => {
+    const until = (signsUntil: string) => ({ preset, keys: vendor.keys.map((key) => ({ ...key, signsUntil })) });
+    expect(await reasonWith(until("2021-01-01T00:00:00Z"), files)).toBe("Valid");
+    expect(await reasonWith(until("2020-12-31T23:59:59Z"), files)).toBe("KeyRetired");
+  });
+
+  it("signs no later revocation list once it is retired", async () => {
+    const files = { ...vendor.detached(), ...vendor.revocations(1, ["lic-1"]) };
+    expect(await reasonWith(again({ signsUntil: "2021-01-01T00:00:00Z" }), files)).toBe("Revoked");
+    expect(await reasonWith(again({ signsUntil: "2020-12-31T23:59:59Z" }), files)).toBe("Valid");
+  });
+
   it("is retired for a license with no issue time", async () => {
     const keys = [{ publicKey: vendor.tokenKey.pem, signsUntil: "2999-01-01T00:00:00Z" }];
     expect(await reasonWith({ format: "jwt", keys }, vendor.jwt({ iat: undefined }))).toBe("KeyRetired");
