@@ -30,6 +30,21 @@ describe("manifests", () => {
     expect(verdict).toMatchObject({ reason: "ManifestMismatch", message: expect.stringMatching(message) });
   });
 
+  it("place a pre-release where it sorts", async () => {
+    expect((await verdictOf({ ...license, ...vendor.manifests({ version: "2.5.0-rc.1" }) })).reason).toBe("Valid");
+  });
+
+  it("give the version in the bundle's, when that is there alone", async () => {
+    const bundle = Object.entries(vendor.manifests({ version: "3.0.0" })).filter(([name]) => name.startsWith("bundle"));
+    expect((await verdictOf({ ...license, ...Object.fromEntries(bundle) })).reason).toBe("ManifestMismatch");
+  });
+
+  it("are refused when the signature file names another key than they do", async () => {
+    const files = vendor.manifests();
+    files["product-manifest.sig"] = files["product-manifest.sig"].replace("pkg-1", "pkg-2");
+    expect((await verdictOf({ ...license, ...files })).reason).toBe("ManifestInvalid");
+  });
+
   it("fit every license in the lineage", async () => {
     const renewal = vendor.detached({ license_id: "lic-3", renewal_of: "lic-2", lineage: ["lic-1"] });
     expect((await verdictOf({ ...renewal, ...vendor.manifests() })).reason).toBe("Valid");

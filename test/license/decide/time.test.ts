@@ -44,6 +44,12 @@ describe("a license's life", async () => {
     expect(decide(none, {}, END + SKEW + 1).verdict).toMatchObject({ state: "Expired", graceEndsAt: undefined });
   });
 
+  it("is not cut short by a grace period that ends before it expires", async () => {
+    const product = vendor.product({ preset: "aigrc", claims: { graceEndsAt: "/grace" } });
+    const token = await verifyArtifacts(product, artifacts(vendor.jwt({ exp: END / 1000, grace: START / 1000 })));
+    expect(decide(token, {}, END)).toMatchObject({ verdict: { state: "Valid" }, grantEndsAt: END + SKEW + 1 });
+  });
+
   it("only reports a clock that was turned back", () => {
     const { verdict } = decide(verified, { latestSeenAt: END + 99 * DAY }, START);
     expect(verdict).toMatchObject({ mode: "Licensed", warnings: [{ code: "ClockMovedBack" }] });
@@ -72,6 +78,11 @@ describe("a fallback", () => {
 
   it("that has no tier is not taken for the intended one when none is intended", async () => {
     expect((await verdictOf({ when: "NoLicense", tier: undefined }, broken, {})).mode).toBe("Denied");
+  });
+
+  it("can be for evaluation only", async () => {
+    const evaluation = { productionUse: false, warnings: [{ code: "EvaluationMode" }] };
+    expect(await verdictOf({ productionUse: false }, {}, {})).toMatchObject(evaluation);
   });
 
   it("ends after its days", async () => {

@@ -89,6 +89,11 @@ describe("a retired or revoked key", () => {
     expect(await reasonWith(again({ signsUntil: "2020-01-01T00:00:00Z" }))).toBe("Valid");
   });
 
+  it("is retired at the earliest of its dates", async () => {
+    const keys = ["2999", "2019"].map((year) => ({ ...vendor.keys[0], signsUntil: `${year}-01-01T00:00:00Z` }));
+    expect(await reasonWith({ keys })).toBe("KeyRetired");
+  });
+
   it.each([
     ["noxa", vendor.detached({ issued_at: "2021-01-01T00:00:00Z" })],
     ["claiim", vendor.signedJson({ issued_at: "2021-01-01T00:00:00Z" })],

@@ -196,6 +196,14 @@ describe("detached", () => {
     expect(await reasonOf(edited("Ed25519", "RS256"))).toBe("UnsupportedAlgorithm");
   });
 
+  it("is for the product's audience, and not for the resource's name, which a customer chooses", async () => {
+    expect(await reasonOf(vendor.detached(), { audience: "dearer" })).toBe("WrongProduct");
+  });
+
+  it("is bound to a cluster id in either case", async () => {
+    expect(await reasonOf(vendor.detached({ cluster_ids: ["0A1B"] }), {}, { clusterId: "0a1b" })).toBe("Valid");
+  });
+
   it("reads schema 2 with a warning", async () => {
     const legacy = {
       schema_version: 2,
@@ -277,6 +285,16 @@ describe("keygen", () => {
     );
     expect(verdict).toMatchObject({ features: ["SSO"], limits: { machines: 3, cores: null }, daysLeft: 40 });
     expect(await reasonOf(licenseFile({ suspended: true }), keygen)).toBe("Revoked");
+  });
+
+  it.each(["SUSPENDED", "BANNED"])("takes the status %s for a revocation", async (status) => {
+    expect(await reasonOf(licenseFile({ status }), keygen)).toBe("Revoked");
+  });
+
+  it("refuses a file that was checked out after its key was retired", async () => {
+    const retired = { ...keygen, keys: vendor.keys.map((key) => ({ ...key, signsUntil: inDays(-2) })) };
+    expect(await reasonOf(licenseFile({}, undefined, { issued: inDays(-3) }), retired)).toBe("Valid");
+    expect(await reasonOf(licenseFile({}, undefined, { issued: inDays(-1) }), retired)).toBe("KeyRetired");
   });
 
   it("decrypts a license file with its own key only", async () => {
