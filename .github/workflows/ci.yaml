@@ -17,6 +17,9 @@ jobs:
         node: [20, 24]
     steps:
       - uses: actions/checkout@v4
+        with:
+          # The compatibility tests build the released commit.
+          fetch-depth: 0
       - uses: ./.github/actions/set-up
         with:
           node: ${{ matrix.node }}
