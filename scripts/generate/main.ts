@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { chartCrdFiles, deployFiles } from "./charts.js";
 import { crdFiles } from "./crds.js";
+import { publicSurfaceFile } from "./public-surface.js";
 import { referencePages } from "./reference.js";
 
 // In order: a generator may read what an earlier one wrote.
@@ -11,6 +12,7 @@ const GENERATORS: (() => Record<string, string> | Promise<Record<string, string>
   chartCrdFiles,
   deployFiles,
   referencePages,
+  publicSurfaceFile,
 ];
 
 const checking = process.argv.includes("--check");

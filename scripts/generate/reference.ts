@@ -19,35 +19,51 @@ function typeOf(schema: OpenApi): string {
   return schema.additionalProperties ? `map to ${typeOf(schema.additionalProperties)}` : (schema.type ?? "any");
 }
 
-function rows(schema: OpenApi, path: string): string[] {
-  if (schema.items) return rows(schema.items, `${path}[]`);
-  if (schema.additionalProperties) return rows(schema.additionalProperties, `${path}.<name>`);
+/** Every field at any depth, parents first. */
+export function fieldsOf(schema: OpenApi, path = ""): { path: string; field: OpenApi; required: boolean }[] {
+  if (schema.items) return fieldsOf(schema.items, `${path}[]`);
+  if (schema.additionalProperties) return fieldsOf(schema.additionalProperties, `${path}.<name>`);
   return Object.entries(schema.properties ?? {}).flatMap(([name, field]) => {
     const here = path ? `${path}.${name}` : name;
-    const required = schema.required?.includes(name) ? ", required" : "";
-    const standard = "default" in field ? ` Default: ${String(field.default)}.` : "";
-    const meaning = `${field.description?.replaceAll("<", "\\<")}${standard}`;
-    return [`| \`${here}\` | ${typeOf(field)}${required} | ${meaning} |`, ...rows(field, here)];
+    return [{ path: here, field, required: schema.required?.includes(name) ?? false }, ...fieldsOf(field, here)];
   });
 }
 
 function table(schema: OpenApi): string {
-  return ["| field | type | meaning |", "|---|---|---|", ...rows(schema, "")].join("\n");
+  const rows = fieldsOf(schema).map(({ path, field, required }) => {
+    const standard = "default" in field ? ` Default: ${String(field.default)}.` : "";
+    const meaning = `${field.description?.replaceAll("<", "\\<")}${standard}`;
+    return `| \`${path}\` | ${typeOf(field)}${required ? ", required" : ""} | ${meaning} |`;
+  });
+  return ["| field | type | meaning |", "|---|---|---|", ...rows].join("\n");
 }
 
-function helpOf(entry: string, bin: string, words: string[] = []): string[] {
-  const help = execFileSync(process.execPath, [entry, ...words, "--help"], { encoding: "utf8", env: {} });
+interface CommandHelp {
+  /** The bin's name, then the command's words. */
+  words: string[];
+  help: string;
+  hasCommands: boolean;
+}
+
+function helpOf(entry: string, words: string[]): CommandHelp[] {
+  const help = execFileSync(process.execPath, [entry, ...words.slice(1), "--help"], { encoding: "utf8", env: {} });
   const commands = [...(help.split("\nCommands:\n")[1]?.split("\n\n")[0] ?? "").matchAll(/^ {2}(\S+)/gm)]
     .map(([, name]) => name)
     .filter((name) => name !== "help");
-  const heading = `${words.length === 0 ? "##" : "###"} ${[bin, ...words].join(" ")}`;
-  const own = words.length > 0 && commands.length > 0 ? [] : [`${heading}\n\n\`\`\`text\n${help}\`\`\``];
-  return [...own, ...commands.flatMap((name) => helpOf(entry, bin, [...words, name]))];
+  const own = { words, help, hasCommands: commands.length > 0 };
+  return [own, ...commands.flatMap((name) => helpOf(entry, [...words, name]))];
+}
+
+/** Of each built bin, and of every command under it. */
+export function allHelp(): CommandHelp[] {
+  const bins: Record<string, string> = JSON.parse(readFileSync("package.json", "utf8")).bin;
+  return Object.entries(bins).flatMap(([bin, entry]) => helpOf(entry, [bin]));
 }
 
 export function referencePages(): Record<string, string> {
-  const bins: Record<string, string> = JSON.parse(readFileSync("package.json", "utf8")).bin;
-  const commands = Object.entries(bins).flatMap(([bin, entry]) => helpOf(entry, bin));
+  const commands = allHelp()
+    .filter(({ words, hasCommands }) => words.length === 1 || !hasCommands)
+    .map(({ words, help }) => `${words.length === 1 ? "##" : "###"} ${words.join(" ")}\n\n\`\`\`text\n${help}\`\`\``);
   const resources = { product: table(productSpec()), license: table(licenseSpec()), status: table(licenseStatus()) };
   return { ...filled("docs/resources.md", resources), ...filled("docs/cli.md", { commands: commands.join("\n\n") }) };
 }

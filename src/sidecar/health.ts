@@ -13,7 +13,7 @@ const OK = jsonReply(200, { status: "ok" });
 const STARTING = errorReply(503, "not_ready", "The first snapshot has not arrived yet.");
 const NOT_FOUND = errorReply(404, "not_found", "This port has only /healthz, /readyz and /metrics.");
 
-const ROUTES = new Map<string, (health: Health) => Reply>([
+export const ROUTES = new Map<string, (health: Health) => Reply>([
   ["/healthz", () => OK],
   ["/readyz", (health) => (health.isReady() ? OK : STARTING)],
   ["/metrics", (health) => textReply(200, METRICS_CONTENT_TYPE, [...exposition(health.metrics())].join(""))],

@@ -32,7 +32,7 @@ interface Route {
 
 const MAX_NAME_LENGTH = 512;
 const READ = ["GET", "HEAD"];
-const ROUTES: readonly Route[] = [
+export const ROUTES: readonly Route[] = [
   { path: "/v1/features/", methods: READ, answer: feature },
   { path: "/v1/limits/", methods: READ, answer: limit },
   { path: "/v1/license", methods: READ, answer: ({ request }, { license }) => unlessUnchanged(request, license) },
