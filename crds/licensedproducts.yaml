@@ -4,7 +4,7 @@ kind: CustomResourceDefinition
 metadata:
   name: licensedproducts.signet.dev
   annotations:
-    signet.dev/crd-revision: "1"
+    signet.dev/crd-revision: "2"
 spec:
   group: signet.dev
   scope: Namespaced
@@ -195,6 +195,11 @@ spec:
                   format: int64
                 graceDays:
                   description: "How long everything stays granted after expiry, unless the license says. Default: 0."
+                  type: number
+                  minimum: 0
+                  maximum: 36500
+                restoreGraceDays:
+                  description: "How long a license that is bound to a cluster stays in force after a restore into another. Default: 0."
                   type: number
                   minimum: 0
                   maximum: 36500

@@ -4,7 +4,7 @@ kind: CustomResourceDefinition
 metadata:
   name: licenses.signet.dev
   annotations:
-    signet.dev/crd-revision: "1"
+    signet.dev/crd-revision: "2"
 spec:
   group: signet.dev
   scope: Namespaced
@@ -89,6 +89,11 @@ spec:
                   type: string
                   maxLength: 253
                   pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                secretKey:
+                  description: The entry that is the license, in a Secret that holds other things too.
+                  type: string
+                  maxLength: 253
+                  pattern: ^[-._a-zA-Z0-9]+$
                 manifestsConfigMapName:
                   description: A ConfigMap with the release's signed manifests. They replace the Secret's.
                   type: string
@@ -108,7 +113,7 @@ spec:
                     - Deny
                 keepLastValid:
                   default: true
-                  description: Keep the last good license in force while its replacement is rejected, expired, not yet valid or absent.
+                  description: Hold the licenses that verified before, so that one stays in force when the supplied one is not. false lets go of them.
                   type: boolean
                 operatorClass:
                   description: "Only the operator with exactly this class handles the License. Absent: the operator that has none."
@@ -177,6 +182,9 @@ spec:
                 graceEndsAt:
                   description: When its grace period ends.
                   type: string
+                coveredUntil:
+                  description: When the last held license expires that follows on without a gap. Absent if none ever does.
+                  type: string
                 fallbackEndsAt:
                   description: When a time-boxed fallback ends.
                   type: string
@@ -237,7 +245,7 @@ spec:
                         type: string
                         description: The cause and what to do.
                 candidate:
-                  description: What the Secret holds, while the last good license is kept in its place.
+                  description: What the Secret holds, while that is not the license in force.
                   type: object
                   properties:
                     state:

@@ -48,7 +48,7 @@ rules:
   - apiGroups: [signet.dev]
     resources: [licenses/status]
     verbs: [update]
-  # Reads the Secret that a License names, and publishes <license>-signet.
+  # Reads the Secret that a License names, publishes <license>-signet, and keeps the held licenses.
   - apiGroups: [""]
     resources: [secrets]
     verbs: [get, list, watch, create, update]
@@ -149,7 +149,7 @@ rules:
   # The remembered state.
   - apiGroups: [""]
     resources: [configmaps]
-    verbs: [list, create, update]
+    verbs: [list, watch, create, update]
 
 ---
 # Source: signet/templates/rbac.yaml

@@ -151,7 +151,7 @@ async function operatorRoutes(): Promise<string[]> {
 function metrics(): string[] {
   // Enough for every metric to have a sample, which shows its labels.
   const time = "2030-01-01T00:00:00Z";
-  const shared = { expiresAt: time, graceEndsAt: time, fallbackEndsAt: time, warnings: [{}] };
+  const shared = { expiresAt: time, graceEndsAt: time, coveredUntil: time, fallbackEndsAt: time, warnings: [{}] };
   const status = { ...shared, conditions: [{}], limits: [{ used: 1 }] };
   const leading = { statuses: () => [["namespace/name", status]], queueDepth: () => 0 };
   const tally = new Tally();

@@ -11,6 +11,11 @@ export const licensedProducts = {
   plural: "licensedproducts",
 } as const;
 
+/** Unless it is "false", a License that names no Secret keeps the licenses that it holds. */
+export const KEEP_HELD = "signet.dev/keep-held";
+/** Keys, by id or fingerprint and between commas, of which only what the product says now is to count. */
+export const FORGET_KEYS = "signet.dev/forget-keys";
+
 export const CONDITION_TYPES = ["Ready", "Verified", "Licensed", "Coherent", "WithinLimits", "ExpiringSoon"] as const;
 /** A class is part of the names of the operator's own objects, and of a label. */
 export const CLASS_PATTERN = /^[a-z0-9]([-a-z0-9]{0,28}[a-z0-9])?$/;
@@ -22,6 +27,10 @@ const objectName = z
 export const licenseSpecSchema = z.object({
   product: described(objectName, "The LicensedProduct in this namespace, or the pinned product of this name."),
   secretName: optional(objectName, "The Secret with the vendor's files. Without it the product's fallback applies."),
+  secretKey: optional(
+    z.string().check(z.maxLength(253), z.regex(/^[-._a-zA-Z0-9]+$/)),
+    "The entry that is the license, in a Secret that holds other things too.",
+  ),
   manifestsConfigMapName: optional(
     objectName,
     "A ConfigMap with the release's signed manifests. They replace the Secret's.",
@@ -33,7 +42,7 @@ export const licenseSpecSchema = z.object({
   ),
   keepLastValid: described(
     z._default(z.boolean(), true),
-    "Keep the last good license in force while its replacement is rejected, expired, not yet valid or absent.",
+    "Hold the licenses that verified before, so that one stays in force when the supplied one is not. false lets go of them.",
   ),
   operatorClass: optional(
     z.string().check(z.maxLength(30), z.regex(CLASS_PATTERN)),
@@ -82,13 +91,14 @@ export const licenseStatusSchema = z.object({
   notBefore: text("When it starts."),
   expiresAt: text("When it expires. Absent if it never does."),
   graceEndsAt: text("When its grace period ends."),
+  coveredUntil: text("When the last held license expires that follows on without a gap. Absent if none ever does."),
   fallbackEndsAt: text("When a time-boxed fallback ends."),
   productionUse: optional(z.boolean(), "Whether what is granted now may be used in production."),
   features: optional(z.array(z.string()), "The features granted now."),
   limits: optional(z.array(limitStatusSchema), "The limits granted now, and their use."),
   values: optional(z.record(z.string(), z.unknown()), "The free-form settings granted now."),
   warnings: optional(z.array(warningSchema), "What needs attention."),
-  candidate: optional(candidateSchema, "What the Secret holds, while the last good license is kept in its place."),
+  candidate: optional(candidateSchema, "What the Secret holds, while that is not the license in force."),
   workloads: optional(z.array(workloadStatusSchema), "The workloads that carry this License's label."),
   clusterId: text("The uid of the kube-system namespace. A vendor needs it to bind a license to this cluster."),
   conditions: optional(z.array(conditionSchema), "The standard conditions."),

@@ -14,6 +14,7 @@ export const ALGORITHMS = [
   "EdDSA",
 ] as const;
 export const COUNTS = ["Reported", "Replicas", "Nodes", "CPU"] as const;
+export const MAX_KEYS = 64;
 export const MAX_DAYS = 36_500;
 
 export function described<T extends z.ZodMiniType>(schema: T, description: string): T {
@@ -101,7 +102,7 @@ const sourcesSchema = z.object({
 export const productSpecSchema = z.object({
   preset: optional(z.enum(PRESET_NAMES), "A built-in set of these fields. A field given here replaces the preset's."),
   format: optional(z.enum(FORMATS), "The license format. Default: detached."),
-  keys: optional(z.array(keySchema).check(z.maxLength(64)), "The vendor's public keys."),
+  keys: optional(z.array(keySchema).check(z.maxLength(MAX_KEYS)), "The vendor's public keys."),
   jwks: optional(z.string().check(z.maxLength(131_072)), "More license keys, as a JWKS document. kid is the id."),
   issuer: optional(address, "jwt only: the iss that a license must have."),
   audience: optional(
@@ -116,6 +117,10 @@ export const productSpecSchema = z.object({
   requiredClaims: optional(names, "jwt only: claims that a token must have."),
   unlimited: optional(z.int(), "jwt only: the number that means no limit. null always does."),
   graceDays: optional(days, "How long everything stays granted after expiry, unless the license says. Default: 0."),
+  restoreGraceDays: optional(
+    days,
+    "How long a license that is bound to a cluster stays in force after a restore into another. Default: 0.",
+  ),
   clockSkewSeconds: optional(
     z.int().check(z.minimum(0), z.maximum(86_400)),
     "Tolerance at both ends of a license's term. Default: 300.",

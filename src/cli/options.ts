@@ -27,7 +27,14 @@ export function clusterIdOption(): Option {
 }
 
 export function stateDirOption(): Option {
-  return new Option("--state-dir <folder>", "remember the first start, revocation lists and the latest time here");
+  return new Option(
+    "--state-dir <folder>",
+    "hold licenses here, and remember the first start, revocation lists and the latest time",
+  );
+}
+
+export function keepLastValidOption(): Option {
+  return new Option("--no-keep-last-valid", "let go of the held licenses, so that only the supplied one counts");
 }
 
 export function productsDirOption(): Option {

@@ -6,6 +6,7 @@ import { PublishedSource } from "../sidecar/sources/published-source.js";
 import type { Source } from "../sidecar/sources/source.js";
 import {
   clusterIdOption,
+  keepLastValidOption,
   productOption,
   productsDirOption,
   stateDirOption,
@@ -38,7 +39,7 @@ export function withSourceOptions(command: Command): Command {
     tierOption(),
     clusterIdOption(),
     stateDirOption(),
-    new Option("--no-keep-last-valid", "let a bad or missing replacement end the last good license"),
+    keepLastValidOption(),
   ];
   command.addOption(
     new Option("--published <folder>", "in a cluster: where the Secret <license>-signet is mounted").conflicts(
@@ -46,7 +47,9 @@ export function withSourceOptions(command: Command): Command {
     ),
   );
   for (const option of forFiles) command.addOption(option);
-  return command.addOption(productsDirOption());
+  return command
+    .addOption(productsDirOption())
+    .addHelpText("after", "\nSIGNET_RELEASE names the release whose signed manifests apply. Without it the newest do.");
 }
 
 export function waitOption(flag: string, description: string): Option {
@@ -56,7 +59,8 @@ export function waitOption(flag: string, description: string): Option {
 /** A snapshot may come late. Files are read at once, so that a wrong call ends here. */
 export async function openSource(flags: SourceFlags, warn: (problem: string) => void): Promise<Source> {
   const pinned = await readPinnedProducts(flags.productsDir);
-  if (flags.published !== undefined) return new PublishedSource(flags.published, pinned);
+  const release = process.env.SIGNET_RELEASE?.trim() || undefined;
+  if (flags.published !== undefined) return new PublishedSource(flags.published, pinned, release);
   const product = flags.product ?? (pinned.size === 1 ? [...pinned.values()][0] : undefined);
   if (product === undefined) {
     throw new UsageError(
@@ -66,7 +70,7 @@ export async function openSource(flags: SourceFlags, warn: (problem: string) => 
     );
   }
   const { license, tier, clusterId, stateDir, keepLastValid } = flags;
-  const settings = { license, tier, clusterId, stateDir, keepLastValid };
+  const settings = { license, tier, clusterId, stateDir, keepLastValid, release };
   const source = new FileSource({ ...settings, product, pinned, env: process.env, warn });
   await source.read(Date.now());
   return source;

@@ -28,6 +28,7 @@ function licenseText({ namespace, name, spec, status, current }: ReportedLicense
     ["Tier", status.tier],
     ["Expires", status.licenseId && (status.expiresAt ?? "never")],
     ["Grace ends", status.graceEndsAt],
+    ["Covered until", status.coveredUntil !== status.expiresAt && status.coveredUntil],
     ["Fallback ends", status.fallbackEndsAt],
     ["Features", status.features?.join(", ")],
     ["Limits", status.limits?.map(limitText).join(", ")],

@@ -34,6 +34,10 @@ function rowsOf(verdict: Verdict): Row[] {
     ["Issued", verdict.issuedAt],
     ["Expires", verdict.licenseId && withDaysLeft(verdict.expiresAt ?? "never", verdict.daysLeft)],
     ["Grace ends", verdict.graceEndsAt && withDaysLeft(verdict.graceEndsAt, verdict.graceDaysLeft)],
+    [
+      "Covered until",
+      verdict.coveredUntil !== verdict.expiresAt && verdict.mode === "Licensed" && (verdict.coveredUntil ?? "no end"),
+    ],
     ["Fallback ends", verdict.fallbackEndsAt],
     ["Tier", verdict.tier],
     ["Features", granted && (verdict.features.join(", ") || "none")],

@@ -31,6 +31,8 @@ type Listener = (verdict: Verdict | undefined) => void;
 const HANDOVER = 1000;
 /** Node fires a timer that is weeks long at once, and a short one also follows a clock that jumps. */
 const LONGEST_TIMER = 60_000;
+/** How often a grant that has ended is compared with the clock again, in case that was wrong. */
+const CLOCK_CHECK = 1000;
 const LOW_SHARE = 0.2;
 
 /** Follows the sidecar and answers from memory. Until the first verdict has come it grants nothing. */
@@ -39,7 +41,9 @@ export class LicenseClient {
   readonly #clock: () => number;
   readonly #subscription: Subscription;
   readonly #listeners = new Set<Listener>();
-  #grants = noGrants();
+  /** The last that the sidecar sent. Past the deadline `#grants` is nothing, and these return if the clock does. */
+  #received = noGrants();
+  #grants = this.#received;
   #deadline = Infinity;
   #timer: NodeJS.Timeout | undefined;
   /** Why there is no connection, if there is none. */
@@ -51,7 +55,7 @@ export class LicenseClient {
     this.#clock = clock;
     this.#subscription = new Subscription(this.#url, silenceTimeout, {
       onEvent: (event) => this.#update(grantsOf(event), undefined),
-      onLost: (cause) => this.#update(this.#grants, cause),
+      onLost: (cause) => this.#update(this.#received, cause),
     });
   }
 
@@ -115,23 +119,31 @@ export class LicenseClient {
   close(): void {
     this.#subscription.close();
     this.#listeners.clear();
-    this.#update(this.#grants, "the client is closed");
+    this.#update(this.#received, "the client is closed");
     clearTimeout(this.#timer);
   }
 
   #current(): Grants {
-    if (this.#deadline !== Infinity && this.#clock() >= this.#deadline) {
-      this.#update(noGrants(this.#grants.limitErrors), this.#trouble);
+    const hasEnded = this.#deadline !== Infinity && this.#clock() >= this.#deadline;
+    if (hasEnded === (this.#grants === this.#received)) {
+      this.#grant(hasEnded ? noGrants(this.#received.limitErrors) : this.#received);
+      this.#watchDeadline();
     }
     return this.#grants;
   }
 
-  #update(grants: Grants, trouble: string | undefined): void {
-    const changed = grants !== this.#grants && JSON.stringify(grants.verdict) !== JSON.stringify(this.#grants.verdict);
-    this.#grants = grants;
+  #update(received: Grants, trouble: string | undefined): void {
+    const isNew = received !== this.#received;
+    this.#received = received;
     this.#trouble = trouble;
-    this.#deadline = grants.endsAt + (trouble === undefined ? HANDOVER : 0);
+    this.#deadline = received.endsAt + (trouble === undefined ? HANDOVER : 0);
+    if (isNew) this.#grant(received);
     this.#watchDeadline();
+  }
+
+  #grant(grants: Grants): void {
+    const changed = JSON.stringify(grants.verdict) !== JSON.stringify(this.#grants.verdict);
+    this.#grants = grants;
     if (!changed) return;
     // Apart from this call, so that a listener that throws breaks neither a check nor the connection.
     for (const listener of this.#listeners) queueMicrotask(() => listener(grants.verdict));
@@ -145,7 +157,8 @@ export class LicenseClient {
       this.#current();
       this.#watchDeadline();
     };
-    this.#timer = setTimeout(tick, Math.max(0, Math.min(this.#deadline - this.#clock(), LONGEST_TIMER))).unref();
+    const untilDue = this.#grants === this.#received ? this.#deadline - this.#clock() : CLOCK_CHECK;
+    this.#timer = setTimeout(tick, Math.max(0, Math.min(untilDue, LONGEST_TIMER))).unref();
   }
 }
 

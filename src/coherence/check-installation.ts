@@ -48,9 +48,8 @@ export function checkInstallation(installation: Installation): CheckResult {
 function licenseIncoherence({ verdict, supplied }: Evaluation): ConditionResult | undefined {
   // A mismatch of a replacement that waits says nothing against the license in force. Broken manifests do.
   const broken = supplied.reason === "ManifestInvalid" || supplied.reason === "ManifestMissing";
-  if (broken || verdict.reason === "ManifestMismatch") {
-    return { status: "False", reason: supplied.reason, message: supplied.message };
-  }
+  const fault = broken ? supplied : verdict.reason === "ManifestMismatch" ? verdict : undefined;
+  if (fault) return { status: "False", reason: fault.reason, message: fault.message };
   const mismatch = verdict.warnings.find(({ code }) => code === "TierMismatch");
   return mismatch && { status: "False", reason: mismatch.code, message: mismatch.message };
 }

@@ -1,6 +1,6 @@
 // Reads a file or a folder into the entries that a Secret made from it would have.
 import { readdir, stat } from "node:fs/promises";
-import { basename, dirname, join, parse } from "node:path";
+import { basename, dirname, join } from "node:path";
 import {
   among,
   type Files,
@@ -8,12 +8,9 @@ import {
   LICENSE_FILES,
   LICENSE_SIGNATURE,
   MANIFEST_FILES,
-  REVOCATION_FILES,
+  namesAround,
 } from "../license/files.js";
 import { FileError, fileError, ifAbsent, readSmallFile } from "./file-access.js";
-
-/** The name of a license that came with none, or with one that means something else here. */
-export const UNNAMED_LICENSE = "license";
 
 type Entry = [name: string, bytes: Uint8Array];
 
@@ -40,18 +37,13 @@ async function readFolder(folder: string): Promise<Entry[]> {
 /** A license that is named by itself still needs the signature, key, manifests and revocation list beside it. */
 async function readWithCompanions(path: string): Promise<Entry[]> {
   const folder = dirname(path);
-  const { name: stem, ext, base } = parse(path);
-  const name = ext === ".lic" ? "license.lic" : among(LICENSE_FILES)(base) ? base : UNNAMED_LICENSE;
-  const [signature] = await readPresent(folder, [`${stem}.sig`, `${basename(path)}.sig`, LICENSE_SIGNATURE]);
+  const { license, signatures, companions } = namesAround(basename(path));
+  const [signature] = await readPresent(folder, signatures);
   return [
-    [name, await readSmallFile(path)],
+    [license, await readSmallFile(path)],
     ...(signature ? [[LICENSE_SIGNATURE, signature[1]] satisfies Entry] : []),
     ...(await readPresent(join(folder, "manifests"), MANIFEST_FILES)),
-    ...(await readPresent(folder, [
-      ...MANIFEST_FILES,
-      ...REVOCATION_FILES,
-      ...(ext === ".lic" ? ["license.key"] : []),
-    ])),
+    ...(await readPresent(folder, companions)),
   ];
 }
 

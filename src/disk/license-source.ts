@@ -1,14 +1,14 @@
 // Finds the license outside a cluster: where the user says, or else where the product says to look.
 import { dirname, resolve } from "node:path";
 import * as z from "zod/mini";
-import { type Artifacts, artifactsOf } from "../license/files.js";
+import { type Artifacts, artifactsOf, UNNAMED_LICENSE } from "../license/files.js";
 import type { Product } from "../license/product/product.js";
 import { attempt, isFault, Rejection } from "../license/reasons.js";
 import { describeIssues } from "../license/verify/input/schema.js";
 import { readDocuments } from "../license/verify/input/yaml.js";
 import { printable } from "../text/wording.js";
 import { ifAbsent, readSmallFile } from "./file-access.js";
-import { readLicensePath, UNNAMED_LICENSE } from "./license-files.js";
+import { readLicensePath } from "./license-files.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -20,14 +20,14 @@ const configSchema = z.object({
 export async function findLicense({ spec: { sources } }: Product, env: Environment, path?: string): Promise<Artifacts> {
   if (path !== undefined) return readNamed(path);
   const configured = sources?.configFile === undefined ? undefined : await readConfigured(sources.configFile);
-  if (configured) return configured;
+  if (configured) return { ...configured, licenseSource: `the setting in ${sources?.configFile}` };
   const token = variable(env, sources?.tokenVariable);
-  if (token) return inline(token);
+  if (token) return { ...inline(token), licenseSource: `the environment variable ${sources?.tokenVariable}` };
   const named = variable(env, sources?.pathVariable);
-  if (named) return readNamed(named);
+  if (named) return { ...(await readNamed(named)), licenseSource: `the path in ${sources?.pathVariable}` };
   const files =
     sources?.defaultPath === undefined ? undefined : await readLicensePath(sources.defaultPath).catch(ifAbsent);
-  return files ? artifactsOf(files) : {};
+  return files ? { ...artifactsOf(files), licenseSource: sources?.defaultPath } : {};
 }
 
 export function looksInAPath({ spec: { sources } }: Product, env: Environment, path?: string): boolean {

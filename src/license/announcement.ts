@@ -18,10 +18,10 @@ export function announcementOf({ verdict, reminder }: Evaluation): Announcement 
 }
 
 function toneOf(
-  { state, reason, mode, candidate, warnings }: Evaluation["verdict"],
+  { state, reason, mode, warnings }: Evaluation["verdict"],
   reminder: number | undefined,
 ): Pick<Announcement, "level" | "headline"> {
-  if (candidate && candidate.reason !== "NotYetValid")
+  if (warnings.some(({ code }) => code === "ReplacementRejected"))
     return { level: "error", headline: "replacement license rejected" };
   if (state === "GracePeriod") return { level: "warn", headline: "license expired, in its grace period" };
   if (reminder !== undefined) return { level: "warn", headline: "license verified, and expires soon" };

@@ -26,11 +26,13 @@ export const KNOWN_FILES: readonly string[] = [
 export interface Artifacts {
   /** The license on offer. Absent: none was supplied. */
   license?: Files | Fault | undefined;
+  /** Where the license was found, if nobody named the place. */
+  licenseSource?: string | undefined;
   manifests?: Files | Fault | undefined;
   revocations?: Files | Fault | undefined;
-  /** Licenses that were in force before, newest first. */
+  /** The held licenses, the most recently supplied first. */
   kept?: readonly Files[] | undefined;
-  /** Manifests that verified before, newest first. */
+  /** The held manifests, the most recently supplied first. */
   keptManifests?: readonly Files[] | undefined;
   rememberedRevocations?: readonly Files[] | undefined;
 }
@@ -53,6 +55,19 @@ export function artifactsOf(files: Files): Artifacts {
     license: pickFiles(files, (name) => !isManifest(name) && !isRevocation(name)),
     manifests: pickFiles(files, isManifest),
     revocations: pickFiles(files, isRevocation),
+  };
+}
+
+/** The name of a license that came with none, or with one that means something else here. */
+export const UNNAMED_LICENSE = "license";
+
+/** For a license that is named by itself: its standard name, and the names that its signature and companions may have. */
+export function namesAround(name: string): { license: string; signatures: string[]; companions: string[] } {
+  const isKeygenFile = name.endsWith(".lic");
+  return {
+    license: isKeygenFile ? "license.lic" : among(LICENSE_FILES)(name) ? name : UNNAMED_LICENSE,
+    signatures: [`${name.replace(/(?<=.)\.[^.]*$/, "")}.sig`, `${name}.sig`, LICENSE_SIGNATURE],
+    companions: [...MANIFEST_FILES, ...REVOCATION_FILES, ...(isKeygenFile ? ["license.key"] : [])],
   };
 }
 

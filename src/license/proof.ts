@@ -1,12 +1,15 @@
 // The signed files behind a verdict, for an app that trusts its own key and not the sidecar.
 import * as z from "zod/mini";
 import type { Instant } from "../api/time.js";
+import { manifestsOf } from "./decide/offers.js";
+import { formerClusterOf } from "./decide/validity.js";
 import { evaluate } from "./evaluate.js";
 import { decodeFiles, encodeFiles, type Files } from "./files.js";
 import type { Product } from "./product/product.js";
-import { type Evaluation, refusal, type Verdict } from "./verdict.js";
+import type { Terms } from "./terms.js";
+import { type Evaluation, type Facts, refusal, type Verdict } from "./verdict.js";
 import { describeIssues } from "./verify/input/schema.js";
-import type { Manifests } from "./verify/manifests.js";
+import { disagreement, type Manifests } from "./verify/manifests.js";
 import type { VerifiedArtifacts } from "./verify/verify-artifacts.js";
 
 /** Each set of files maps a file's name to its content in base64. */
@@ -17,7 +20,7 @@ export interface Proof {
   license?: Record<string, string> | undefined;
   manifests?: Record<string, string> | undefined;
   revocations: Record<string, string>[];
-  /** What the sidecar was told. Nobody signed it. */
+  /** What the sidecar was told or, in the days after a restore, the id from before it. Nobody signed it. */
   clusterId?: string | undefined;
 }
 
@@ -34,15 +37,17 @@ const proofSchema: z.ZodMiniType<Proof> = z.object({
 export function proofOf(
   { verdict, license, manifests }: Evaluation,
   verified: VerifiedArtifacts | undefined,
-  clusterId: string | undefined,
+  facts: Facts,
 ): Proof {
+  const fitting =
+    license && manifests && verified && filesThatFit(license.terms, [manifests, ...manifestsOf(verified)]);
   return {
     version: 1,
     product: verdict.product,
     license: license && encodeFiles(license.files),
-    manifests: license && manifests && encodeFiles(filesThatFit(manifests, verified?.keptManifests[0])),
+    manifests: fitting && encodeFiles(fitting),
     revocations: verified?.revocationLists.map(({ files }) => encodeFiles(files)) ?? [],
-    clusterId,
+    clusterId: (license && formerClusterOf(license.terms, facts)?.clusterId) ?? facts.clusterId,
   };
 }
 
@@ -69,8 +74,8 @@ export async function evaluateProof(
   return (await evaluate(strict, artifacts, facts, now)).verdict;
 }
 
-/** A bundle manifest that is made out to a waiting renewal does not fit the license in force. That one's own do. */
-function filesThatFit({ files, bundle }: Manifests, kept: Manifests | undefined): Files {
-  if (bundle || !files.has("bundle-manifest.json")) return files;
-  return kept?.files ?? new Map([...files].filter(([name]) => !name.startsWith("bundle-manifest.")));
+/** A bundle manifest that is made out to another license does not fit the one in force. That one's own do. */
+function filesThatFit(terms: Terms, manifests: readonly [Manifests, ...Manifests[]]): Files {
+  const fitting = manifests.find((each) => !disagreement(terms, each));
+  return fitting?.files ?? new Map([...manifests[0].files].filter(([name]) => !name.startsWith("bundle-manifest.")));
 }

@@ -43,6 +43,14 @@ export const WARNING_CODES = [
   "ReplacementRejected",
   "RenewalPending",
   "ProductInvalid",
+  "ProductNotFound",
+  "SuppliedSuperseded",
+  "SecretNotNamed",
+  "RenewalGap",
+  "KeyUnlisted",
+  "ClusterChanged",
+  "RevocationListOutranked",
+  "HeldNotStored",
 ] as const;
 export type WarningCode = (typeof WARNING_CODES)[number];
 

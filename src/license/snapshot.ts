@@ -16,12 +16,14 @@ export interface Snapshot {
   product: { name: string; spec?: unknown };
   refusal?: Fault | undefined;
   artifacts: Artifacts;
-  facts: Omit<Facts, "pinned">;
+  /** Stored where a sidecar that knows no held licenses looks, so that it reaches the same license. */
+  forOlderReaders?: Artifacts | undefined;
+  facts: Omit<Facts, "pinned" | "release">;
 }
 
 export class SnapshotError extends Error {}
 
-/** A file's name, and where in `contents` it is. The kept files are mostly the current ones, and a Secret holds 1 MiB. */
+/** A file's name, and where in `contents` it is. The held files are often the current ones, and a Secret holds 1 MiB. */
 const filesSchema = z.record(z.string(), z.int().check(z.minimum(0)));
 const faultSchema = z.object({ reason: z.pipe(z.string(), z.transform(knownReason)), message: z.string() });
 const sourceSchema = z.optional(z.union([z.object({ files: filesSchema }), faultSchema]));
@@ -31,19 +33,28 @@ const warningSchema: z.ZodMiniType<Warning> = z.object({
   message: z.string(),
 });
 
+const artifactsSchema = z.object({
+  license: sourceSchema,
+  manifests: sourceSchema,
+  revocations: sourceSchema,
+  kept: z.optional(z.array(filesSchema)),
+  keptManifests: z.optional(z.array(filesSchema)),
+  rememberedRevocations: z.optional(z.array(filesSchema)),
+});
+
 const snapshotSchema = z.object({
   version: z.literal(1),
   product: z.object({ name: z.string(), spec: z.optional(z.unknown()) }),
   refusal: z.optional(faultSchema),
-  artifacts: z.object({
-    license: sourceSchema,
-    manifests: sourceSchema,
-    revocations: sourceSchema,
-    kept: z.optional(z.array(filesSchema)),
-    keptManifests: z.optional(z.array(filesSchema)),
-    rememberedRevocations: z.optional(z.array(filesSchema)),
-  }),
+  artifacts: artifactsSchema,
+  /** Takes the place of `artifacts` for a reader that knows it. */
+  held: z.optional(artifactsSchema),
   facts: z.object({
+    keepHeld: z.optional(z.boolean()),
+    unlistedKeys: z.optional(z.array(z.string())),
+    formerClusters: z.optional(
+      z.array(z.object({ clusterId: z.string(), licenseIds: z.array(z.string()), leftAt: z.int() })),
+    ),
     clusterId: z.optional(z.string()),
     tier: z.optional(z.string()),
     firstStartAt: z.optional(z.int().check(z.minimum(0))),
@@ -53,45 +64,53 @@ const snapshotSchema = z.object({
   contents: z.array(z.string()),
 });
 
+type StoredArtifacts = z.infer<typeof artifactsSchema>;
 type StoredFiles = z.infer<typeof filesSchema>;
 type StoredSource = z.infer<typeof sourceSchema>;
 
 /** The same snapshot always gives the same text. */
-export function encodeSnapshot({ product, refusal, artifacts, facts }: Snapshot): string {
+export function encodeSnapshot({ product, refusal, artifacts: all, forOlderReaders, facts }: Snapshot): string {
   const contents: string[] = [];
   const place = (text: string): number => (contents.includes(text) ? contents.indexOf(text) : contents.push(text) - 1);
   const store = (files: Files): StoredFiles =>
     Object.fromEntries(Object.entries(encodeFiles(files)).map(([name, text]) => [name, place(text)]));
   const storeSource = (source: Files | Fault | undefined): StoredSource =>
     source && (isFault(source) ? source : { files: store(source) });
-  const stored = {
+  const storeAll = (artifacts: Artifacts): StoredArtifacts => ({
     license: storeSource(artifacts.license),
     manifests: storeSource(artifacts.manifests),
     revocations: storeSource(artifacts.revocations),
     kept: artifacts.kept?.map(store),
     keptManifests: artifacts.keptManifests?.map(store),
     rememberedRevocations: artifacts.rememberedRevocations?.map(store),
-  };
-  return JSON.stringify({ version: 1, product, refusal, artifacts: stored, facts, contents });
+  });
+  const stored = { artifacts: storeAll(forOlderReaders ?? all), held: forOlderReaders && storeAll(all) };
+  return JSON.stringify({ version: 1, product, refusal, ...stored, facts, contents });
 }
 
 export function decodeSnapshot(text: string): Snapshot {
   const parsed = snapshotSchema.safeParse(parseJson(text));
   if (!parsed.success) throw new SnapshotError(`The snapshot is not readable (${describeIssues(parsed.error)}).`);
-  const { product, refusal, artifacts: stored, facts, contents } = parsed.data;
+  const { product, refusal, artifacts, held, facts, contents } = parsed.data;
   const load = (files: StoredFiles): Files =>
     decodeFiles(Object.fromEntries(Object.entries(files).map(([name, at]) => [name, contents[at] ?? ""])));
   const loadSource = (source: StoredSource): Files | Fault | undefined =>
     source && ("files" in source ? load(source.files) : source);
-  const artifacts = {
+  const loadAll = (stored: StoredArtifacts): Artifacts => ({
     license: loadSource(stored.license),
     manifests: loadSource(stored.manifests),
     revocations: loadSource(stored.revocations),
     kept: stored.kept?.map(load),
     keptManifests: stored.keptManifests?.map(load),
     rememberedRevocations: stored.rememberedRevocations?.map(load),
+  });
+  return {
+    product,
+    refusal,
+    artifacts: loadAll(held ?? artifacts),
+    forOlderReaders: held && loadAll(artifacts),
+    facts,
   };
-  return { product, refusal, artifacts, facts };
 }
 
 function parseJson(text: string): unknown {

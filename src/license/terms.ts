@@ -49,9 +49,22 @@ export interface VerifiedLicense {
 export const amountSchema = z.number().check(z.minimum(0));
 export const valuesSchema = z.record(z.string(), z.unknown());
 
-/** Two licenses are the same when one key signed them under one id. A name alone could be anybody's. */
-export function identityOf({ key, terms }: VerifiedLicense): string {
-  return `${key.fingerprint}/${terms.licenseId}`;
+/** Whatever the line ends or the encoding of their files. */
+export function isSameLicense(one: VerifiedLicense | undefined, other: VerifiedLicense): boolean {
+  if (one === other) return true;
+  if (one?.key.fingerprint !== other.key.fingerprint || one.terms.licenseId !== other.terms.licenseId) return false;
+  return JSON.stringify(one.terms) === JSON.stringify(other.terms);
+}
+
+/** The file's standard name tells a Keygen key from a checkout of the same license. */
+export function isLaterEdition(later: VerifiedLicense, earlier: VerifiedLicense): boolean {
+  const kindOf = ({ files }: VerifiedLicense): string | undefined => [...files.keys()][0];
+  if (later.terms.licenseId !== earlier.terms.licenseId || kindOf(later) !== kindOf(earlier)) return false;
+  return (later.terms.issuedAt ?? -Infinity) > (earlier.terms.issuedAt ?? -Infinity);
+}
+
+export function isSuccessor({ terms }: VerifiedLicense, { terms: { licenseId } }: VerifiedLicense): boolean {
+  return terms.licenseId !== licenseId && (terms.lineage?.includes(licenseId) ?? false);
 }
 
 /** The id of a license that states none. */

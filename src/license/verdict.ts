@@ -17,11 +17,26 @@ export interface Facts {
   /** The latest time that was ever seen, to notice a clock that was turned back. */
   latestSeenAt?: Instant | undefined;
   pinned?: boolean | undefined;
+  /** The version of the release that this reader is part of. Absent: the newest. */
+  release?: string | undefined;
+  /** The held licenses count even when none is supplied. */
+  keepHeld?: boolean | undefined;
+  /** Fingerprints of the keys that are trusted only because the product once listed them. */
+  unlistedKeys?: readonly string[] | undefined;
+  /** The clusters that the installation was in before it was restored here. */
+  formerClusters?: readonly FormerCluster[] | undefined;
   /** Warnings that only whoever collects these facts can know. */
   warnings?: readonly Warning[] | undefined;
 }
 
-/** A supplied license that is not in force, while an earlier one is. */
+export interface FormerCluster {
+  clusterId: string;
+  /** The licenses that were held there, and are bound to it. */
+  licenseIds: readonly string[];
+  leftAt: Instant;
+}
+
+/** The supplied license, while a held one is in force in its place. */
 export interface Candidate {
   state: State;
   reason: Reason;
@@ -48,6 +63,8 @@ export interface Verdict extends Grant {
   notBefore?: string | undefined;
   expiresAt?: string | undefined;
   graceEndsAt?: string | undefined;
+  /** The expiry of the last license that follows on without a gap. */
+  coveredUntil?: string | undefined;
   fallbackEndsAt?: string | undefined;
   warnings: readonly Warning[];
   candidate?: Candidate | undefined;
@@ -65,7 +82,7 @@ export interface Evaluation {
   supplied: Validity;
   /** The license in force. */
   license: VerifiedLicense | undefined;
-  /** The kept license that would stand in for the supplied one. */
+  /** The held license that would stand in for the supplied one. */
   lastGood: VerifiedLicense | undefined;
   /** The manifests that workloads are held to. */
   manifests: Manifests | undefined;

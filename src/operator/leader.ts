@@ -3,14 +3,14 @@ import type { Logger } from "pino";
 import { type Instant, SECOND } from "../api/time.js";
 import { pause } from "../kube/backoff.js";
 import type { KubeClient } from "../kube/client.js";
-import { readClusterId } from "../kube/cluster-id.js";
 import { EventRecorder } from "../kube/events.js";
 import { objectKey } from "../kube/resource.js";
 import { WorkQueue } from "../kube/work-queue.js";
 import type { Product } from "../license/product/product.js";
-import { unlessFault } from "../license/reasons.js";
+import { type Fault, isFault } from "../license/reasons.js";
 import { StateStore } from "../state/state-store.js";
 import { ClusterCache } from "./cache/cluster-cache.js";
+import { findClusterId } from "./cluster-identity.js";
 import type { Activity } from "./metrics.js";
 import { Nudger } from "./reconcile/nudge.js";
 import { Publisher } from "./reconcile/publish.js";
@@ -71,6 +71,9 @@ export async function serveAsLeader(
   const wakeAll = (): void => {
     for (const license of cache.licenses.values()) queue.add(objectKey(license));
   };
+  store.follow({ log, signal }, (name, text) => {
+    if (state.merge(name, text)) wakeAll();
+  });
   await Promise.all([cache.synced, workloads.synced]);
   // Only now, when the watches show that our role has taken effect, does a refusal mean that we may not read it.
   const clusterId = await findClusterId(options, signal);
@@ -102,24 +105,12 @@ export async function serveAsLeader(
   }
 }
 
-/** What the cluster says of itself comes first, or the flag would undo every binding. */
-async function findClusterId(
-  { client, log, clusterId: given }: LeaderOptions,
-  signal: AbortSignal,
-): Promise<string | undefined> {
-  const own = await retry("read the cluster's id", () => readClusterId(client), log, signal);
-  if (own && given && own !== given) log.warn({ clusterId: own }, "--cluster-id is ignored: kube-system is readable");
-  if (!own && !given) log.info("the cluster's id is unknown: a license bound to a cluster needs --cluster-id");
-  return own ?? given;
-}
-
 /** Replicas add up across the Licenses that hold one license, so all must be known before the first is counted. */
 async function registerSharedLicenses(cache: ClusterCache, reconciler: Reconciler, signal: AbortSignal): Promise<void> {
-  const countsReplicas = (product: Product | undefined): boolean =>
-    Object.values(product?.spec.limits ?? {}).some(({ counts }) => counts === "Replicas");
-  const waiting = [...cache.licenses.values()].filter((license) =>
-    countsReplicas(unlessFault(cache.productOf(license))),
-  );
+  // In place of a product that is gone or broken, a License holds its last usable one.
+  const mayCountReplicas = (product: Product | Fault): boolean =>
+    isFault(product) || Object.values(product.spec.limits ?? {}).some(({ counts }) => counts === "Replicas");
+  const waiting = [...cache.licenses.values()].filter((license) => mayCountReplicas(cache.productOf(license)));
   const work = async (): Promise<void> => {
     for (let license = waiting.pop(); license && !signal.aborted; license = waiting.pop()) {
       // Its reconcile will meet the same failure, and report it.

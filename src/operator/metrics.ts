@@ -22,6 +22,11 @@ const LICENSE_GAUGES: readonly LicenseGauge[] = [
     ({ product = "", state = "", mode = "", reason = "", tier = "" }) => [[{ product, state, mode, reason, tier }, 1]],
   ],
   ["expiry_timestamp_seconds", "When the license expires.", ({ expiresAt }) => timestamp(expiresAt)],
+  [
+    "cover_end_timestamp_seconds",
+    "When the last held license expires that follows on without a gap.",
+    ({ coveredUntil }) => timestamp(coveredUntil),
+  ],
   ["grace_end_timestamp_seconds", "When its grace period ends.", ({ graceEndsAt }) => timestamp(graceEndsAt)],
   [
     "fallback_end_timestamp_seconds",

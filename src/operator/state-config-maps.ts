@@ -4,6 +4,7 @@ import * as z from "zod/mini";
 import { hasStatus } from "../kube/api-error.js";
 import type { KubeClient } from "../kube/client.js";
 import { configMaps } from "../kube/resource.js";
+import { listWatch, type WatchSource } from "../kube/watch/list-watch.js";
 import type { RecordStore } from "../state/state-store.js";
 
 const LABEL = "signet.dev/remembered-by";
@@ -14,18 +15,31 @@ const recordSchema = z.object({
   data: z.optional(z.record(z.string(), z.string())),
 });
 
+export interface ConfigMapStore extends RecordStore {
+  /** Tells of every record, and from then on of each change, such as a restore brings. */
+  follow(source: Pick<WatchSource, "log" | "signal">, onRecord: (name: string, text: string) => void): void;
+}
+
 /** `owner` is the operator's name, which has its class in it. */
-export function configMapStore(client: KubeClient, namespace: string, owner: string): RecordStore {
+export function configMapStore(client: KubeClient, namespace: string, owner: string): ConfigMapStore {
   // A class has no dot, so no two classes can arrive at one name.
   const prefix = `${owner}.`;
+  const selection = { namespace, labelSelector: `${LABEL}=${owner}` };
+  const recordOf = (object: unknown): [name: string, text: string] => {
+    const { metadata, data } = recordSchema.parse(object);
+    return [metadata.name.slice(prefix.length), data?.[ENTRY] ?? ""];
+  };
   return {
     async readAll() {
       const records = new Map<string, string>();
-      for await (const object of client.list(configMaps, { namespace, labelSelector: `${LABEL}=${owner}` })) {
-        const { metadata, data } = recordSchema.parse(object);
-        records.set(metadata.name.slice(prefix.length), data?.[ENTRY] ?? "");
-      }
+      for await (const object of client.list(configMaps, selection)) records.set(...recordOf(object));
       return records;
+    },
+    follow({ log, signal }, onRecord) {
+      const ignore = (): void => {};
+      const upsert = (object: unknown): void => onRecord(...recordOf(object));
+      const handler = { upsert, remove: ignore, listStarted: ignore, listEnded: ignore };
+      listWatch({ client, log, signal, resource: configMaps, ...selection, handler });
     },
     async write(name, text) {
       const labels = { [LABEL]: owner, "app.kubernetes.io/managed-by": "signet" };

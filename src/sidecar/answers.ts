@@ -1,7 +1,7 @@
 // Everything that is said about one verdict. What can be prepared is prepared once.
 import { checkFeature, checkLimit, type Hints } from "../license/entitlements.js";
 import { type Proof, proofOf } from "../license/proof.js";
-import { type Evaluation, NOTHING, type Verdict } from "../license/verdict.js";
+import { type Evaluation, type Facts, NOTHING, type Verdict } from "../license/verdict.js";
 import type { VerifiedArtifacts } from "../license/verify/verify-artifacts.js";
 import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
 import type { Reading } from "./sources/source.js";
@@ -22,7 +22,7 @@ export class Answers {
   readonly features: ReadonlySet<string>;
   readonly limits: ReadonlySet<string>;
   readonly #verified: VerifiedArtifacts | undefined;
-  readonly #clusterId: string | undefined;
+  readonly #facts: Facts;
   readonly #byTarget = new Map<string, FeatureReply>();
 
   constructor(reading: Reading, evaluation: Evaluation) {
@@ -43,7 +43,7 @@ export class Answers {
     this.features = new Set(grants.flatMap(({ features }) => features ?? []));
     this.limits = new Set([spec ?? {}, ...grants].flatMap(({ limits }) => Object.keys(limits ?? {})));
     this.#verified = verified;
-    this.#clusterId = facts?.clusterId;
+    this.#facts = facts ?? {};
   }
 
   /** The answer that this very request target got before. It spares the commonest request all parsing. */
@@ -66,6 +66,6 @@ export class Answers {
   }
 
   proof(): Proof {
-    return proofOf(this.evaluation, this.#verified, this.#clusterId);
+    return proofOf(this.evaluation, this.#verified, this.#facts);
   }
 }

@@ -1,44 +1,59 @@
-// The last good license in the state folder, so that it outlives a restart.
-import { readFile } from "node:fs/promises";
+// What one product's installation holds, in the state folder.
+import { readFile, rm } from "node:fs/promises";
 import { join } from "node:path";
-import { fileError, isAbsent, writeAtomically } from "../disk/file-access.js";
+import { FileError, fileError, ifAbsent, writeAtomically } from "../disk/file-access.js";
 import { sha256Hex } from "../license/digest.js";
-import type { Artifacts } from "../license/files.js";
-import { decodeSnapshot, encodeSnapshot } from "../license/snapshot.js";
+import type { Held } from "../license/held/held.js";
+import { decodeHeld, encodeHeld, heldIn } from "../license/held/held-record.js";
+import { decodeSnapshot, SnapshotError } from "../license/snapshot.js";
 
-export type Kept = Pick<Artifacts, "kept" | "keptManifests">;
-
-export class KeptStore {
+export class HeldFile {
   readonly #path: string;
+  /** Where a release that held one license kept it, as a snapshot. */
+  readonly #keptPath: string;
   readonly #productName: string;
-  #stored: string;
+  #stored: string | undefined;
 
   constructor(folder: string, productName: string) {
-    this.#path = join(folder, `kept-v1-${sha256Hex(productName).slice(0, 24)}.json`);
+    const ending = `v1-${sha256Hex(productName).slice(0, 24)}.json`;
+    this.#path = join(folder, `held-${ending}`);
+    this.#keptPath = join(folder, `kept-${ending}`);
     this.#productName = productName;
-    this.#stored = this.#encode({});
   }
 
-  async load(): Promise<Kept> {
+  async load(): Promise<Held | undefined> {
+    this.#stored = await textOf(this.#path);
+    if (this.#stored !== undefined) {
+      const record = decodeHeld(this.#stored);
+      if (!record) throw damagedFile(this.#path);
+      return record.held;
+    }
+    const kept = await textOf(this.#keptPath);
     try {
-      this.#stored = await readFile(this.#path, "utf8");
-      const { kept, keptManifests } = decodeSnapshot(this.#stored).artifacts;
-      return { kept, keptManifests };
+      return kept === undefined ? undefined : heldIn(decodeSnapshot(kept));
     } catch (error) {
-      if (isAbsent(error)) return {};
-      throw fileError("read", this.#path, error);
+      throw error instanceof SnapshotError ? damagedFile(this.#keptPath) : error;
     }
   }
 
   /** Writes only on a change. A token is a secret, so the file is its owner's alone. */
-  async save(kept: Kept): Promise<void> {
-    const text = this.#encode(kept);
+  async save(held: Held): Promise<void> {
+    const text = encodeHeld(this.#productName, held);
     if (text === this.#stored) return;
     await writeAtomically(this.#path, text, 0o600);
     this.#stored = text;
+    await rm(this.#keptPath, { force: true });
   }
+}
 
-  #encode({ kept = [], keptManifests = [] }: Kept): string {
-    return encodeSnapshot({ product: { name: this.#productName }, artifacts: { kept, keptManifests }, facts: {} });
-  }
+function textOf(path: string): Promise<string | undefined> {
+  return readFile(path, "utf8")
+    .catch(ifAbsent)
+    .catch((error: unknown) => {
+      throw fileError("read", path, error);
+    });
+}
+
+export function damagedFile(path: string): FileError {
+  return new FileError(`Cannot read ${path}: it is damaged. Restore it from a backup, or delete it.`);
 }

@@ -46,11 +46,22 @@ test("an empty file counts as supplied, and is no silent downgrade", async () =>
 
 test("the settings reach the License", async () => {
   const settings = { tier: "2", enforcement: "Deny", keepLastValid: false };
-  const license = { ...settings, name: "123", existingSecret: "ours", createProduct: false, keepOnUninstall: false };
+  const license = {
+    ...settings,
+    name: "123",
+    existingSecret: "ours",
+    secretKey: "acme.lic",
+    createProduct: false,
+    keepOnUninstall: false,
+  };
   const { License, Secret, LicensedProduct } = await byKind({ license });
-  expect(License.spec).toEqual({ ...settings, product: "acme", secretName: "ours" });
+  expect(License.spec).toEqual({ ...settings, product: "acme", secretName: "ours", secretKey: "acme.lic" });
   expect(License.metadata.name).toBe("123");
-  expect([License.metadata.annotations, Secret, LicensedProduct]).toEqual([undefined, undefined, undefined]);
+  expect([License.metadata.annotations, Secret, LicensedProduct]).toEqual([
+    { "signet.dev/keep-held": "true" },
+    undefined,
+    undefined,
+  ]);
 });
 
 test.each([
@@ -96,6 +107,21 @@ test("the label is on the workload and its pods, but not in the selector", async
   expect(spec.selector.matchLabels).toEqual({ app: "acme" });
 });
 
+test("the sidecar and the gate are told the version of the chart's manifest, or else its appVersion", async () => {
+  const manifest = vendor.manifests({ version: "2.5.0+build" })["product-manifest.json"];
+  const signed = await exampleChart({ "signet/manifests/product-manifest.json": manifest });
+  for (const [from, value] of [
+    [chart, "2.4.0"],
+    [signed, "2.5.0+build"],
+  ]) {
+    const told = { env: [{ name: "SIGNET_RELEASE", value }] };
+    expect((await byKind({ gate: true }, [], from)).Deployment.spec.template.spec.initContainers).toMatchObject([
+      told,
+      told,
+    ]);
+  }
+});
+
 test("one value moves every image", async () => {
   const { version } = JSON.parse(readFileSync("package.json", "utf8"));
   const values = { global: { imageRegistry: "mirror.example.com/team" }, gate: true };
@@ -113,6 +139,7 @@ test.each([
   [{ revocations: "{}" }, /is two files/],
   [{ json: { tier: "enterprise" } }, /must be given as text/],
   [{ json: "{}", existingSecret: "ours" }, /one or the other/],
+  [{ secretKey: "acme.lic" }, /existingSecret, which is not set/],
   [{ required: true }, /needs a license/],
 ])("it refuses the license values %j", async (license, message) => {
   await expect(render(chart, { license })).rejects.toThrow(message);

@@ -35,6 +35,8 @@ const CASES: [string, Series[], string[]][] = [
   ["a revocation", [info("Revoked")], ["SignetLicenseRejected"]],
   ["a misnamed Secret", [info("Missing", "SecretNotFound")], ["SignetLicenseRejected"]],
   ["a bad renewal", [info("Valid"), ["license_warning", 'code="ReplacementRejected"', 1]], ["SignetRenewalRejected"]],
+  ["a gap before a renewal", [["license_warning", 'code="RenewalGap"', 1]], ["SignetLicenseNeedsAttention"]],
+  ["a renewal that waits", [["license_warning", 'code="RenewalPending"', 1]], []],
   ["an evaluation's last days", [info("Missing", "NoLicense"), evaluation(5)], ["SignetEvaluationEnding"]],
   ["an ended evaluation", [info("Missing", "EvaluationEnded")], ["SignetEvaluationEnding"]],
   ["incoherence", [condition("Coherent", 0)], ["SignetLicenseIncoherent"]],

@@ -120,6 +120,19 @@ describe("when the sidecar is lost", () => {
     await expect.poll(() => client.has("sso")).toBe(true);
   });
 
+  test("one wrong reading of the clock is over when the clock is right again, and listeners hear of it", async () => {
+    const clock = { now: expiry - DAY };
+    const sidecar = await embedSidecar(snapshotOf(vendor, expiring, spec), { ...clock });
+    const client = clientOf({ url: sidecar.url, clock: () => clock.now });
+    await client.ready();
+    const seen: unknown[] = [];
+    client.onChange((verdict) => seen.push(verdict?.mode));
+    const hasAt = (now: number) => Object.assign(clock, { now }) && client.has("sso");
+    expect([hasAt(expiry + 3650 * DAY), hasAt(expiry - DAY), hasAt(expiry + 3650 * DAY)]).toEqual([false, true, false]);
+    clock.now = expiry - DAY;
+    await expect.poll(() => seen).toEqual([undefined, "Licensed", undefined, "Licensed"]);
+  });
+
   test("a time-boxed fallback ends too, and listeners hear of it unasked", async () => {
     const clock = { now: expiry };
     const sidecar = await embedSidecar(snapshotOf(vendor, {}, { fallback: { features: ["basic"], days: 1 } }), clock);

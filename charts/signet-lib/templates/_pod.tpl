@@ -52,6 +52,11 @@ http://localhost:{{ int (include "signet-lib.settings" . | fromJson).sidecar.por
     - --wait={{ int (include "signet-lib.settings" . | fromJson).sidecar.startupWaitSeconds }}
 {{- end }}
 
+{{/* The version that this release's signed product manifest has. */}}
+{{- define "signet-lib.release" -}}
+{{- (.Files.Get "signet/manifests/product-manifest.json" | fromJson).version | default .Chart.AppVersion }}
+{{- end }}
+
 {{- define "signet-lib.image" -}}
 {{- $image := (include "signet-lib.settings" . | fromJson).image }}
 {{- with (.Values.global).imageRegistry | default $image.registry }}{{ trimSuffix "/" . }}/{{ end }}
@@ -64,6 +69,8 @@ http://localhost:{{ int (include "signet-lib.settings" . | fromJson).sidecar.por
 image: {{ include "signet-lib.image" . | quote }}
 imagePullPolicy: {{ $settings.image.pullPolicy }}
 terminationMessagePolicy: FallbackToLogsOnError
+env:
+  - {name: SIGNET_RELEASE, value: {{ include "signet-lib.release" . | quote }}}
 securityContext:
   runAsNonRoot: true
   allowPrivilegeEscalation: false

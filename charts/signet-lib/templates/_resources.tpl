@@ -1,7 +1,7 @@
 {{/* The LicensedProduct, the License, and its Secret and manifests if there are any. */}}
 {{- define "signet-lib.resources" -}}
 {{- $license := .Values.license | default dict }}
-{{- $known := list "json" "sig" "key" "lic" "revocations" "product-manifest" "bundle-manifest" "existingSecret" "required"
+{{- $known := list "json" "sig" "key" "lic" "revocations" "product-manifest" "bundle-manifest" "existingSecret" "secretKey" "required"
   "name" "tier" "enforcement" "keepLastValid" "operatorClass" "createProduct" "keepOnUninstall" }}
 {{- include "signet-lib.checkKeys" (dict "path" "license" "given" $license "known" $known) }}
 {{- $name := include "signet-lib.name" . }}
@@ -10,6 +10,9 @@
 {{- $manifests := include "signet-lib.manifestData" . | fromJson }}
 {{- if and $files $license.existingSecret }}
 {{- fail "license.existingSecret is set, and so are license files. Give one or the other." }}
+{{- end }}
+{{- if and $license.secretKey (not $license.existingSecret) }}
+{{- fail "license.secretKey names an entry of license.existingSecret, which is not set. Set both, or neither." }}
 {{- end }}
 {{- if and $license.required (not (or $files $license.existingSecret)) }}
 {{- fail "This product needs a license. Give its files, as in --set-file license.json=license.json, or set license.existingSecret. On an upgrade, --reset-then-reuse-values keeps the last ones." }}
@@ -46,11 +49,16 @@ apiVersion: signet.dev/v1
 kind: License
 metadata:
   name: {{ quote $name }}
-  {{- include "signet-lib.metadata" . | nindent 2 }}
+  {{- /* An upgrade that forgets the license's values then drops nothing. */}}
+  {{- $annotations := dict "annotations" (dict "signet.dev/keep-held" "true") }}
+  {{- merge (include "signet-lib.metadata" . | fromYaml) $annotations | toYaml | nindent 2 }}
 spec:
   product: {{ quote $product.metadata.name }}
   {{- if or $files $license.existingSecret }}
   secretName: {{ $license.existingSecret | default (print $name "-license") | quote }}
+  {{- end }}
+  {{- with $license.secretKey }}
+  secretKey: {{ quote . }}
   {{- end }}
   {{- if $manifests }}
   manifestsConfigMapName: {{ print $name "-manifests" | quote }}
@@ -79,7 +87,8 @@ annotations:
 {{/* For NOTES.txt. */}}
 {{- define "signet-lib.notes" -}}
 {{- if not (or (.Values.license).existingSecret (include "signet-lib.secretData" . | fromJson)) -}}
-NO LICENSE is set for this release, even if an earlier revision had one. To add it, upgrade with its files, as in
+NO LICENSE is set in this revision. One that an earlier revision had is still held, unless license.keepLastValid is false.
+To set one, upgrade with its files, as in
 --set-file license.json=license.json --set-file license.sig=license.sig, or with --set license.existingSecret=NAME.
 
 {{ end -}}

@@ -6,7 +6,7 @@ groups:
       - alert: SignetLicenseExpiringSoon
         expr: |
           max by (namespace, license) (
-            signet_license_expiry_timestamp_seconds{job=~"signet.*"}
+            (signet_license_cover_end_timestamp_seconds{job=~"signet.*"} or signet_license_expiry_timestamp_seconds{job=~"signet.*"})
             and on (namespace, license) signet_license_condition{job=~"signet.*", type="ExpiringSoon"} == 1
             and on (namespace, license) signet_license_info{job=~"signet.*", state="Valid"}
           )
@@ -46,7 +46,17 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: The replacement for License {{ $labels.namespace }}/{{ $labels.license }} was rejected.
-          description: The last good license stays in force. status.candidate says what is wrong with the new one.
+          description: A held license stays in force. status.candidate says what is wrong with the new one.
+      - alert: SignetLicenseNeedsAttention
+        expr: |
+          max by (namespace, license, code) (
+            signet_license_warning{job=~"signet.*", code=~"RenewalGap|ClusterChanged|HeldNotStored|RevocationListOutranked"}
+          )
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: License {{ $labels.namespace }}/{{ $labels.license }} has the warning {{ $labels.code }}.
+          description: status.warnings gives the cause, any deadline and the remedy.
       - alert: SignetEvaluationEnding
         expr: |
           max by (namespace, license) (

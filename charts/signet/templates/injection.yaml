@@ -19,6 +19,9 @@ common:
   image: {{ include "signet.image" . | quote }}
   imagePullPolicy: {{ .Values.image.pullPolicy }}
   terminationMessagePolicy: FallbackToLogsOnError
+  env:
+    - name: SIGNET_RELEASE
+      value: "=object.metadata.labels[?'app.kubernetes.io/version'].orValue('')"
   securityContext:
     {{- include "signet.securityContext" . | nindent 4 }}
   resources: {{ toJson ($sidecar.resources | default dict) }}

@@ -5,7 +5,7 @@
 - apiGroups: [signet.dev]
   resources: [licenses/status]
   verbs: [update]
-# Reads the Secret that a License names, and publishes <license>-signet.
+# Reads the Secret that a License names, publishes <license>-signet, and keeps the held licenses.
 - apiGroups: [""]
   resources: [secrets]
   verbs: [get, list, watch, create, update]
@@ -55,7 +55,7 @@ rules:
   # The remembered state.
   - apiGroups: [""]
     resources: [configmaps]
-    verbs: [list, create, update]
+    verbs: [list, watch, create, update]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding

@@ -7,10 +7,12 @@ import { readProduct } from "../../disk/products.js";
 import { decide } from "../../license/decide/decide.js";
 import { type Artifacts, artifactsOf } from "../../license/files.js";
 import type { Product } from "../../license/product/product.js";
-import { openStateDir, verifyWithState } from "../../state/state-dir.js";
+import { StateDir } from "../../state/state-dir.js";
+import { printable } from "../../text/wording.js";
 import {
   atOption,
   clusterIdOption,
+  keepLastValidOption,
   type Output,
   outputOption,
   productOption,
@@ -26,6 +28,7 @@ interface Flags {
   tier?: string;
   clusterId?: string;
   stateDir?: string;
+  keepLastValid: boolean;
   output: Output;
 }
 
@@ -38,6 +41,7 @@ export function command(): Command {
     .addOption(tierOption())
     .addOption(clusterIdOption())
     .addOption(stateDirOption())
+    .addOption(keepLastValidOption())
     .addOption(outputOption())
     .addHelpText("after", "\nExits 0 if licensed, 1 if not, and 2 for a wrong call or an unusable product.")
     .action(verify);
@@ -53,13 +57,18 @@ export async function readLicenseArgument(path: string | undefined, product: Pro
 
 async function verify(path: string | undefined, flags: Flags): Promise<void> {
   const product = await readProduct(flags.product);
-  const artifacts = await readLicenseArgument(path, product);
-  const now = flags.at ?? Date.now();
-  const state = flags.stateDir === undefined ? undefined : await openStateDir(flags.stateDir);
-  await state?.checkpoint(now);
-  const { verified, facts } = await verifyWithState(state, product, artifacts, now);
-  const tier = flags.tier ?? intendedTier(product, process.env);
-  const { verdict } = decide(verified, { ...facts, tier, clusterId: flags.clusterId }, now);
+  const supplied = await readLicenseArgument(path, product);
+  const { at, clusterId, keepLastValid, stateDir: folder } = flags;
+  const warn = (problem: string): void => void process.stderr.write(`signet: ${printable(problem)}\n`);
+  // A question about another time must leave no trace.
+  const state = await StateDir.open({ folder, productName: product.name, readOnly: at !== undefined, warn });
+  // To forget the path is no decision to let go.
+  const given = { tier: flags.tier ?? intendedTier(product, process.env), clusterId, keepHeld: true };
+  const now = at ?? Date.now();
+  const latestSeenAt = state.timeAheadOf(now);
+  const present = folder === undefined ? now : Date.now();
+  const { verified, facts } = await state.carryForward({ product, supplied, facts: given, keepLastValid }, present);
+  const { verdict } = decide(verified, { ...facts, latestSeenAt }, now);
   process.stdout.write(flags.output === "json" ? jsonText(verdict) : verdictText(verdict));
   process.exitCode = verdict.mode === "Licensed" ? EXIT.ok : EXIT.refused;
 }

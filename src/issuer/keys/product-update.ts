@@ -4,6 +4,7 @@ import { API_VERSION, type ProductSpec } from "../../api/product-spec.js";
 import { formatTime, type Instant, parseTime } from "../../api/time.js";
 import { ifAbsent, readSmallFile, writeAtomically } from "../../disk/file-access.js";
 import { editProduct, KUBERNETES_YAML, type SpecChange } from "../../disk/product-editor.js";
+import type { KeyEntry } from "../../license/product/keys.js";
 import type { Product } from "../../license/product/product.js";
 import { parseProduct } from "../../license/product/product-file.js";
 import { attempt, isFault } from "../../license/reasons.js";
@@ -17,9 +18,9 @@ import { forVendor } from "../remedies.js";
 import type { VendorFolder } from "../vendor-folder.js";
 import { readKeys, type StoredKey } from "./key-store.js";
 
+/** Long enough for a customer who has lost a cluster to get a license for the new one. */
+const RESTORE_GRACE_DAYS = 30;
 const OBJECT_NAME = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
-
-type KeyEntry = NonNullable<ProductSpec["keys"]>[number];
 
 export interface ProductUpdate {
   name?: string | undefined;
@@ -92,7 +93,7 @@ function newProductFile(folder: VendorFolder, name: string | undefined, keys: re
       `${quote(name)} is no name for Kubernetes. Use up to 63 lower-case letters, digits and dashes.`,
     );
   }
-  const spec = { keys: keys.map(entryOf) };
+  const spec = { keys: keys.map(entryOf), restoreGraceDays: RESTORE_GRACE_DAYS };
   return Buffer.from(
     stringify({ apiVersion: API_VERSION, kind: "LicensedProduct", metadata: { name }, spec }, KUBERNETES_YAML),
   );

@@ -1,92 +1,105 @@
 // The half of the decision that depends on the place and the time.
-
-import { DAY, daysUntil, formatTime, type Instant } from "../../api/time.js";
+import { formatTime, type Instant } from "../../api/time.js";
+import { printable } from "../../text/wording.js";
 import type { Product } from "../product/product.js";
-import { type Fault, STATE_OF_REASON, unlessFault } from "../reasons.js";
+import { type Fault, isFault, STATE_OF_REASON, unlessFault } from "../reasons.js";
 import type { Grant, VerifiedLicense } from "../terms.js";
 import { type Candidate, type Evaluation, type Facts, NOTHING, type Verdict } from "../verdict.js";
-import { listsInEffect } from "../verify/revocations.js";
 import type { VerifiedArtifacts } from "../verify/verify-artifacts.js";
-import { lastGoodLicense, manifestsForKept } from "./carry-forward.js";
-import { type FallbackOutcome, fallBack } from "./fallback.js";
-import { isInForce, timelineOf, type Validity, validityOf } from "./validity.js";
+import { type Cover, choose, coverOf, latestEdition, type Period, periodsOf } from "./choose.js";
+import { type Countdown, countdownOf } from "./countdown.js";
+import { fallBack } from "./fallback.js";
+import { type Offers, offersOf } from "./offers.js";
+import { clusterEndOf, timelineOf, told, type Validity, validityOf } from "./validity.js";
 import { CLOCK_TOLERANCE, warningsOf } from "./warnings.js";
 
-const NO_LICENSE: Fault = { reason: "NoLicense", message: "No license was supplied. Get one from the vendor." };
+export const NO_LICENSE: Fault = { reason: "NoLicense", message: "No license was supplied. Get one from the vendor." };
+
+/** What is granted, and on what ground. */
+interface Outcome {
+  /** Of the license that the verdict is about. */
+  validity: Validity;
+  grant?: Grant;
+  license?: VerifiedLicense;
+  cover?: Cover;
+  countdown?: Countdown;
+  /** The last instant of a time-boxed fallback. */
+  fallbackEndsAt?: Instant | undefined;
+}
 
 /** The cheap half of `evaluate`, which a long-running reader repeats as time passes. */
 export function decide(verified: VerifiedArtifacts, facts: Facts, now: Instant): Evaluation {
-  const { product } = verified;
-  const revocations = listsInEffect(verified.revocationLists);
-  const circumstances = { product, revocations, clusterId: facts.clusterId, now };
-  const supplied = validityOf(verified.license ?? NO_LICENSE, { ...circumstances, manifests: verified.manifests });
-  // With no license supplied there is no replacement to wait for: the license was dropped on purpose.
-  const lastGood = verified.license && lastGoodLicense(verified, now);
-  const keptManifests = manifestsForKept(verified, lastGood);
-  const kept =
-    lastGood && !isInForce(supplied) ? validityOf(lastGood, { ...circumstances, manifests: keptManifests }) : undefined;
-
-  const inForce = [supplied, kept].find((each) => each && isInForce(each));
-  const license = inForce?.license;
-  const outcome: FallbackOutcome = inForce
-    ? { validity: inForce, grant: license?.terms }
-    : fallBack(supplied, verified.license !== undefined, product, facts, now);
-  const { validity } = outcome;
-  const countdown = license && countdownOf(license, validity, product, now);
-  const reminder = reminderOf(countdown?.daysLeft, product);
-
-  const verdict: Omit<Verdict, "warnings"> = {
-    state: STATE_OF_REASON[validity.reason],
-    mode: inForce ? "Licensed" : outcome.grant ? "Fallback" : "Denied",
-    reason: validity.reason,
-    message: validity.message,
-    product: product.name,
-    keyId: validity.license?.keyId,
-    pinned: facts.pinned ?? false,
-    daysLeft: countdown?.daysLeft,
-    graceDaysLeft: countdown?.graceDaysLeft,
-    ...(validity.license && identify(validity.license, product)),
-    fallbackEndsAt: shown(outcome.endsAt),
-    ...granted(outcome.grant ?? NOTHING),
-    candidate: inForce && inForce !== supplied ? candidateOf(supplied, product) : undefined,
-  };
-  const fallbackEnd = outcome.endsAt === undefined ? undefined : outcome.endsAt + 1;
-  const clockCatchesUp = facts.latestSeenAt === undefined ? undefined : facts.latestSeenAt - CLOCK_TOLERANCE;
-  const stages = [supplied.license, ...verified.kept.map(({ outcome }) => unlessFault(outcome))].flatMap((each) =>
-    each ? stagesOf(each, product) : [],
-  );
+  const offers = offersOf(verified, facts);
+  const periods = periodsOf(offers);
+  const chosen = choose(periods, now);
+  const supplied = suppliedValidity(verified, offers, now);
+  const outcome = chosen ? licensed(chosen, periods, offers, now) : unlicensed(supplied, verified, offers, now);
+  const verdict = verdictOf(outcome, chosen && chosen.offer !== offers.supplied ? supplied : undefined, offers);
+  const reminder = outcome.countdown?.reminder;
+  const warnings = warningsOf({ ...outcome, verified, offers, supplied, verdict, reminder, now });
   return {
-    verdict: { ...verdict, warnings: warningsOf({ verified, verdict, validity, reminder, facts, now }) },
-    nextChangeAt: firstAfter(now, [...stages, countdown?.ticksAt, fallbackEnd, clockCatchesUp]),
-    grantEndsAt: firstAfter(now, [license ? timelineOf(license.terms, product).ends : fallbackEnd]),
+    verdict: { ...verdict, warnings },
+    nextChangeAt: firstAfter(now, changesOf(outcome, offers)),
+    grantEndsAt: firstAfter(now, [chosen ? chosen.ends : (outcome.fallbackEndsAt ?? Infinity) + 1]),
     reminder,
     supplied,
-    license,
-    lastGood,
-    manifests: inForce && inForce === kept ? keptManifests : unlessFault(verified.manifests),
+    license: outcome.license,
+    lastGood: choose(
+      periods.filter(({ offer }) => offer !== offers.supplied),
+      now,
+    )?.offer.license,
+    manifests: chosen ? chosen.offer.manifests : unlessFault(verified.manifests),
   };
 }
 
-interface Countdown extends Pick<Verdict, "daysLeft" | "graceDaysLeft"> {
-  ticksAt: Instant;
+function suppliedValidity({ license, licenseSource }: VerifiedArtifacts, offers: Offers, now: Instant): Validity {
+  const fault = license && isFault(license) ? license : NO_LICENSE;
+  const validity = offers.supplied ? validityOf(offers.supplied, offers, now) : told(fault);
+  if (!license || licenseSource === undefined || validity.reason === "Valid") return validity;
+  return { ...validity, message: `${validity.message} The license was read from ${printable(licenseSource)}.` };
 }
 
-function countdownOf(
-  { terms }: VerifiedLicense,
-  { reason }: Validity,
-  product: Product,
-  now: Instant,
-): Countdown | undefined {
-  const end = reason === "Valid" ? terms.expiresAt : timelineOf(terms, product).graceEndsAt;
-  if (end === undefined) return undefined;
-  const days = daysUntil(end, now);
-  const ticksAt = days === 0 ? Infinity : end - (days - 1) * DAY;
-  return reason === "Valid" ? { daysLeft: days, ticksAt } : { graceDaysLeft: days, ticksAt };
+function licensed({ offer }: Period, periods: readonly Period[], offers: Offers, now: Instant): Outcome {
+  const { license } = offer;
+  const cover = coverOf(periods, now);
+  const countdown = countdownOf(license.terms, cover, offers.product, now);
+  return { validity: validityOf(offer, offers, now), grant: license.terms, license, cover, countdown };
 }
 
-function reminderOf(daysLeft: number | undefined, { spec }: Product): number | undefined {
-  const reached = spec.reminderDays.filter((days) => daysLeft !== undefined && daysLeft <= days);
-  return reached.length > 0 ? Math.min(...reached) : undefined;
+/** An edition that was replaced may look good by itself, so the verdict is about the one that replaced it. */
+function unlicensed(supplied: Validity, { license }: VerifiedArtifacts, offers: Offers, now: Instant): Outcome {
+  const edition = offers.supplied && latestEdition(offers.supplied, offers, now);
+  const validity = edition && edition !== offers.supplied ? validityOf(edition, offers, now) : supplied;
+  return fallBack(validity, license !== undefined, offers.product, offers.facts, now);
+}
+
+function verdictOf(
+  outcome: Outcome,
+  candidate: Validity | undefined,
+  { product, facts }: Offers,
+): Omit<Verdict, "warnings"> {
+  const { reason, message, license } = outcome.validity;
+  const { tier, productionUse, features, limits, values } = outcome.grant ?? NOTHING;
+  return {
+    state: STATE_OF_REASON[reason],
+    mode: outcome.license ? "Licensed" : outcome.grant ? "Fallback" : "Denied",
+    reason,
+    message,
+    product: product.name,
+    keyId: license?.keyId,
+    pinned: facts.pinned ?? false,
+    daysLeft: outcome.countdown?.daysLeft,
+    graceDaysLeft: outcome.countdown?.graceDaysLeft,
+    ...(license && identify(license, product)),
+    coveredUntil: shown(outcome.cover?.expiresAt),
+    fallbackEndsAt: shown(outcome.fallbackEndsAt),
+    tier,
+    productionUse,
+    features,
+    limits,
+    values,
+    candidate: candidate && candidateOf(candidate, product),
+  };
 }
 
 function identify({ terms }: VerifiedLicense, product: Product): Partial<Verdict> {
@@ -100,25 +113,26 @@ function identify({ terms }: VerifiedLicense, product: Product): Partial<Verdict
   };
 }
 
-function granted({ tier, productionUse, features, limits, values }: Grant): Grant {
-  return { tier, productionUse, features, limits, values };
-}
-
 function candidateOf({ reason, message, license }: Validity, product: Product): Candidate {
   const { licenseId, notBefore, expiresAt } = license ? identify(license, product) : {};
   return { state: STATE_OF_REASON[reason], reason, message, licenseId, notBefore, expiresAt };
 }
 
-function stagesOf({ terms }: VerifiedLicense, product: Product): Instant[] {
-  const { starts, graceStarts, ends } = timelineOf(terms, product);
-  return [starts, graceStarts, ends];
+/** Every instant at which time alone can change the verdict. */
+function changesOf({ countdown, fallbackEndsAt = Infinity }: Outcome, offers: Offers): Instant[] {
+  const stages = offers.all.flatMap(({ license: { terms } }) => {
+    const { starts, graceStarts, ends } = timelineOf(terms, offers.product);
+    return [starts, graceStarts, ends, clusterEndOf(terms, offers)];
+  });
+  const clockCatchesUp = (offers.facts.latestSeenAt ?? Infinity) - CLOCK_TOLERANCE;
+  return [...stages, ...(countdown?.ticks ?? []), fallbackEndsAt + 1, clockCatchesUp];
 }
 
-function firstAfter(now: Instant, instants: readonly (Instant | undefined)[]): Instant | undefined {
-  const first = Math.min(...instants.filter((each): each is Instant => each !== undefined && each > now));
+function firstAfter(now: Instant, instants: readonly Instant[]): Instant | undefined {
+  const first = Math.min(...instants.filter((each) => each > now));
   return Number.isFinite(first) ? first : undefined;
 }
 
 function shown(instant: Instant | undefined): string | undefined {
-  return instant === undefined ? undefined : formatTime(instant);
+  return instant === undefined || instant === Infinity ? undefined : formatTime(instant);
 }

@@ -12,7 +12,7 @@ export interface FallbackOutcome {
   validity: Validity;
   grant?: Grant;
   /** The last instant of a time-boxed fallback. */
-  endsAt?: Instant | undefined;
+  fallbackEndsAt?: Instant | undefined;
 }
 
 export function fallBack(
@@ -28,16 +28,16 @@ export function fallBack(
 
   const { tier, days } = fallback;
   const name = tier === undefined ? "The fallback" : `The ${quote(tier)} tier`;
-  const endsAt = days === undefined ? undefined : (facts.firstStartAt ?? now) + Math.round(days * DAY);
-  if (endsAt !== undefined && now > endsAt) {
+  const fallbackEndsAt = days === undefined ? undefined : (facts.firstStartAt ?? now) + Math.round(days * DAY);
+  if (fallbackEndsAt !== undefined && now > fallbackEndsAt) {
     const reason = supplied ? validity.reason : "EvaluationEnded";
-    const message = `${validity.message} ${name} applied without a license until ${formatTime(endsAt)}, and has ended.`;
-    return { validity: { ...validity, reason, message }, endsAt };
+    const message = `${validity.message} ${name} applied without a license until ${formatTime(fallbackEndsAt)}, and has ended.`;
+    return { validity: { ...validity, reason, message }, fallbackEndsAt };
   }
-  const term = endsAt === undefined ? "meanwhile" : `until ${formatTime(endsAt)}`;
+  const term = fallbackEndsAt === undefined ? "meanwhile" : `until ${formatTime(fallbackEndsAt)}`;
   return {
     validity: { ...validity, message: `${validity.message} ${name} applies ${term}.` },
-    endsAt,
+    fallbackEndsAt,
     grant: {
       tier,
       features: sortedSet(fallback.features ?? []),

@@ -1,11 +1,10 @@
 // Whether one verified license is in force: revocation, cluster, manifests, time.
-
 import { DAY, formatTime, type Instant, SECOND } from "../../api/time.js";
 import { quote, quoteList } from "../../text/wording.js";
 import { type Product, renewalAdvice } from "../product/product.js";
-import { type Fault, isFault, type Reason } from "../reasons.js";
+import type { Fault, Reason } from "../reasons.js";
 import type { Terms, VerifiedLicense } from "../terms.js";
-import { disagreement, type Manifests, manifestsMissing } from "../verify/manifests.js";
+import type { Facts, FormerCluster } from "../verdict.js";
 import { findRevocation, type RevocationList } from "../verify/revocations.js";
 
 export interface Validity {
@@ -15,12 +14,17 @@ export interface Validity {
   license?: VerifiedLicense | undefined;
 }
 
+/** What every license of one reader is held to. */
 export interface Circumstances {
   product: Product;
   revocations: readonly RevocationList[];
-  manifests: Manifests | Fault | undefined;
-  clusterId: string | undefined;
-  now: Instant;
+  facts: Facts;
+}
+
+/** A verified license, and why this reader's manifests refuse it, if they do. */
+export interface Offer {
+  license: VerifiedLicense;
+  manifestFault: Fault | undefined;
 }
 
 /** A license's life with the skew applied. Each stage starts at its instant; an infinite one never comes. */
@@ -36,12 +40,33 @@ export function isInForce({ reason }: Validity): boolean {
   return reason === "Valid" || reason === "GracePeriod";
 }
 
-export function validityOf(license: VerifiedLicense | Fault, circumstances: Circumstances): Validity {
-  if (isFault(license)) return told(license);
+export function validityOf({ license, manifestFault }: Offer, circumstances: Circumstances, now: Instant): Validity {
   const { terms } = license;
-  const fault =
-    checkRevocation(terms, circumstances) ?? checkCluster(terms, circumstances) ?? checkManifests(terms, circumstances);
-  return { ...(fault ? told(fault) : validityInTime(terms, circumstances)), license };
+  const fault = checkRevocation(terms, circumstances) ?? checkCluster(terms, circumstances, now) ?? manifestFault;
+  return { ...(fault ? told(fault) : validityInTime(terms, circumstances.product, now)), license };
+}
+
+export function isBoundTo({ clusterIds = [] }: Terms, clusterId: string | undefined): boolean {
+  return clusterIds.some((id) => id.toLowerCase() === clusterId?.toLowerCase());
+}
+
+export function isForCluster(terms: Terms, clusterId: string | undefined): boolean {
+  return !terms.clusterIds?.length || isBoundTo(terms, clusterId);
+}
+
+/** The cluster of its own that a bound license was held in last, before a restore brought it here. */
+export function formerClusterOf(terms: Terms, { clusterId, formerClusters = [] }: Facts): FormerCluster | undefined {
+  if (isForCluster(terms, clusterId)) return undefined;
+  return formerClusters
+    .filter((former) => former.licenseIds.includes(terms.licenseId) && isBoundTo(terms, former.clusterId))
+    .sort((one, other) => other.leftAt - one.leftAt)[0];
+}
+
+/** The first instant at which the license is not for this cluster. */
+export function clusterEndOf(terms: Terms, { product, facts }: Circumstances): Instant {
+  if (isForCluster(terms, facts.clusterId)) return Infinity;
+  const [former, days] = [formerClusterOf(terms, facts), product.spec.restoreGraceDays];
+  return former && days ? former.leftAt + Math.round(days * DAY) : -Infinity;
 }
 
 export function timelineOf({ notBefore, expiresAt, graceEndsAt }: Terms, { spec }: Product): Timeline {
@@ -56,11 +81,11 @@ export function timelineOf({ notBefore, expiresAt, graceEndsAt }: Terms, { spec 
   };
 }
 
-function told({ reason, message, detail }: Fault): Validity {
+export function told({ reason, message, detail }: Fault): Validity {
   return { reason, message: detail ? `${message} ${detail}` : message };
 }
 
-function checkRevocation({ licenseId, suspended }: Terms, { revocations }: Circumstances): Fault | undefined {
+export function checkRevocation({ licenseId, suspended }: Terms, { revocations }: Circumstances): Fault | undefined {
   const entry = findRevocation(revocations, licenseId);
   if (!entry && !suspended) return undefined;
   const when = typeof entry?.revoked_at === "number" ? ` on ${formatTime(entry.revoked_at)}` : "";
@@ -71,9 +96,9 @@ function checkRevocation({ licenseId, suspended }: Terms, { revocations }: Circu
   };
 }
 
-function checkCluster({ clusterIds = [] }: Terms, { clusterId }: Circumstances): Fault | undefined {
-  if (clusterIds.length === 0 || clusterIds.some((id) => id.toLowerCase() === clusterId?.toLowerCase()))
-    return undefined;
+function checkCluster(terms: Terms, circumstances: Circumstances, now: Instant): Fault | undefined {
+  if (now < clusterEndOf(terms, circumstances)) return undefined;
+  const [{ clusterIds = [] }, { clusterId }] = [terms, circumstances.facts];
   const here =
     clusterId === undefined
       ? "this cluster's id is unknown. Give it with --cluster-id: it is the uid of the kube-system namespace"
@@ -81,12 +106,7 @@ function checkCluster({ clusterIds = [] }: Terms, { clusterId }: Circumstances):
   return { reason: "WrongCluster", message: `The license is bound to ${quoteList(clusterIds)}, and ${here}.` };
 }
 
-function checkManifests(terms: Terms, { manifests, product }: Circumstances): Fault | undefined {
-  if (!manifests) return product.spec.requireManifests ? manifestsMissing() : undefined;
-  return isFault(manifests) ? manifests : disagreement(terms, manifests);
-}
-
-function validityInTime(terms: Terms, { product, now }: Circumstances): Validity {
+function validityInTime(terms: Terms, product: Product, now: Instant): Validity {
   const { starts, graceStarts, ends, graceEndsAt } = timelineOf(terms, product);
   if (terms.notBefore !== undefined && now < starts) {
     const message = `The license starts on ${formatTime(terms.notBefore)}. Wait until then, or check this machine's clock.`;

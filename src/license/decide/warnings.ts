@@ -1,10 +1,14 @@
-import { formatTime, type Instant, SECOND } from "../../api/time.js";
-import { quote } from "../../text/wording.js";
+import { DAY, formatTime, type Instant, SECOND } from "../../api/time.js";
+import { plural, quote } from "../../text/wording.js";
+import { describeKey } from "../product/keys.js";
 import { renewalAdvice } from "../product/product.js";
 import { isFault, type Warning } from "../reasons.js";
-import type { Facts, Verdict } from "../verdict.js";
+import { isLaterEdition, isSuccessor, type VerifiedLicense } from "../terms.js";
+import type { Verdict } from "../verdict.js";
 import type { VerifiedArtifacts } from "../verify/verify-artifacts.js";
-import type { Validity } from "./validity.js";
+import type { Cover } from "./choose.js";
+import type { Offers } from "./offers.js";
+import { clusterEndOf, isInForce, type Validity } from "./validity.js";
 
 /** Two nodes' clocks may differ by this much without either having been turned back. */
 export const CLOCK_TOLERANCE = 300 * SECOND;
@@ -14,14 +18,21 @@ export interface Situation {
   verdict: Omit<Verdict, "warnings">;
   /** Of the license that the verdict is about. */
   validity: Validity;
+  supplied: Validity;
+  /** The license in force, and the cover that it is part of. */
+  license?: VerifiedLicense;
+  cover?: Cover;
   reminder: number | undefined;
-  facts: Facts;
+  offers: Offers;
   now: Instant;
 }
 
 const RULES: readonly ((situation: Situation) => Warning | undefined)[] = [
-  waitingReplacement,
+  heldInForce,
   expiry,
+  renewalGap,
+  clusterChanged,
+  keyUnlisted,
   evaluationMode,
   tierMismatch,
   revocationListInvalid,
@@ -32,7 +43,7 @@ export function warningsOf(situation: Situation): Warning[] {
   return [
     ...RULES.flatMap((rule) => rule(situation) ?? []),
     ...(situation.validity.license?.warnings ?? []),
-    ...(situation.facts.warnings ?? []),
+    ...(situation.offers.facts.warnings ?? []),
   ];
 }
 
@@ -40,22 +51,58 @@ export function clockIsBehind(latestSeenAt: Instant, now: Instant): boolean {
   return now < latestSeenAt - CLOCK_TOLERANCE;
 }
 
-function waitingReplacement({ verdict: { candidate } }: Situation): Warning | undefined {
-  if (!candidate) return undefined;
-  if (candidate.reason === "NotYetValid") {
-    const message = `The renewal takes over on ${candidate.notBefore}. The earlier license stays in force meanwhile.`;
-    return { code: "RenewalPending", message };
+/** Why the license in force is not the supplied one. */
+function heldInForce({ verdict: { candidate }, verified, supplied, license, cover }: Situation): Warning | undefined {
+  if (!candidate || !license) return undefined;
+  const id = quote(license.terms.licenseId);
+  if (!verified.license) {
+    const message = `No Secret is named, and the held license ${id} stays in force. Name its Secret again, or set keepLastValid: false to let go of it.`;
+    return { code: "SecretNotNamed", message };
   }
-  const message = `The last good license stays in force, because its replacement is not accepted (${candidate.reason}). `;
+  const offered = supplied.license;
+  if (offered && (isInForce(supplied) || isSuccessor(license, offered) || isLaterEdition(license, offered))) {
+    const message = `The supplied license ${quote(offered.terms.licenseId)} has a renewal or a later edition, so the held license ${id} is in force. Supply that one again.`;
+    return { code: "SuppliedSuperseded", message };
+  }
+  if (candidate.reason === "NotYetValid") {
+    const meanwhile = cover?.gap ? "" : " The earlier license stays in force meanwhile.";
+    return { code: "RenewalPending", message: `The renewal takes over on ${candidate.notBefore}.${meanwhile}` };
+  }
+  const message = `The held license ${id} stays in force, because the supplied one is not accepted (${candidate.reason}). `;
   return { code: "ReplacementRejected", message: message + candidate.message };
 }
 
 function expiry({ verdict, reminder, verified }: Situation): Warning | undefined {
   if (verdict.state === "GracePeriod") return { code: "GracePeriod", message: verdict.message };
   if (reminder === undefined) return undefined;
-  const advice =
-    verdict.candidate?.reason === "NotYetValid" ? "A renewal is waiting." : renewalAdvice(verified.product);
-  return { code: "ExpiringSoon", message: `The license expires on ${verdict.expiresAt}. ${advice}` };
+  const message = `The license expires on ${verdict.coveredUntil}. ${renewalAdvice(verified.product)}`;
+  return { code: "ExpiringSoon", message };
+}
+
+function renewalGap({ cover }: Situation): Warning | undefined {
+  if (!cover?.gap) return undefined;
+  const { from, until } = cover.gap;
+  const days = plural(Math.ceil((until - from) / DAY), "day");
+  const message = `No license covers the ${days} from ${formatTime(from)} to ${formatTime(until)}, when the renewal starts. Ask the vendor for one that starts earlier.`;
+  return { code: "RenewalGap", message };
+}
+
+function clusterChanged({ license, offers }: Situation): Warning | undefined {
+  const end = license ? clusterEndOf(license.terms, offers) : Infinity;
+  if (end === Infinity) return undefined;
+  const { clusterId } = offers.facts;
+  const remedy =
+    clusterId === undefined
+      ? "This cluster's id is unknown: give it with --cluster-id"
+      : `Ask the vendor for a license with this cluster's id, ${quote(clusterId)}`;
+  const message = `The license is bound to the cluster that it was restored from, and stays in force here until ${formatTime(end)}. ${remedy}.`;
+  return { code: "ClusterChanged", message };
+}
+
+function keyUnlisted({ license, offers }: Situation): Warning | undefined {
+  if (!license || !offers.facts.unlistedKeys?.includes(license.key.fingerprint)) return undefined;
+  const message = `The product no longer lists ${describeKey(license.key)}, which still serves the license in force. Apply the vendor's current product.`;
+  return { code: "KeyUnlisted", message };
 }
 
 function evaluationMode({ verdict }: Situation): Warning | undefined {
@@ -67,7 +114,8 @@ function evaluationMode({ verdict }: Situation): Warning | undefined {
   };
 }
 
-function tierMismatch({ validity: { license }, facts: { tier } }: Situation): Warning | undefined {
+function tierMismatch({ validity: { license }, offers }: Situation): Warning | undefined {
+  const { tier } = offers.facts;
   if (!license || tier === undefined || tier === license.terms.tier) return undefined;
   return {
     code: "TierMismatch",
@@ -83,7 +131,8 @@ function revocationListInvalid({ verified: { revocations } }: Situation): Warnin
   return { code: "RevocationListInvalid", message };
 }
 
-function clockMovedBack({ facts: { latestSeenAt }, now }: Situation): Warning | undefined {
+function clockMovedBack({ offers, now }: Situation): Warning | undefined {
+  const { latestSeenAt } = offers.facts;
   if (latestSeenAt === undefined || !clockIsBehind(latestSeenAt, now)) return undefined;
   const message = `The clock is behind ${formatTime(latestSeenAt)}, a time that it showed before. Check the clock.`;
   return { code: "ClockMovedBack", message };

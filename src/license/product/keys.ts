@@ -1,12 +1,13 @@
 // Which of a product's keys may vouch for a document.
 
 import type { ProductSpec } from "../../api/product-spec.js";
-import { formatTime, type Instant, parseTime } from "../../api/time.js";
+import { END_OF_TIME, formatTime, type Instant, parseTime } from "../../api/time.js";
 import { quote, quoteList } from "../../text/wording.js";
 import { Rejection } from "../reasons.js";
 import { verifyEd25519 } from "../verify/ed25519.js";
 import { type KeyType, type PublicKey, parseJwks, parsePublicKey } from "./public-key.js";
 
+export type KeyEntry = NonNullable<ProductSpec["keys"]>[number];
 export type KeyUse = "license" | "manifest";
 
 export interface TrustedKey extends PublicKey {
@@ -36,7 +37,17 @@ export function trustedKeys({ keys = [], jwks }: ProductSpec): TrustedKey[] {
     })),
     ...(jwks ? parseJwks(jwks, "spec.jwks") : []).map((key) => ({ ...key, use: "license" as const, revoked: false })),
   ];
-  // Revocation and retirement belong to the key itself, so the strictest of its entries holds for all of them.
+  return strictest(listed);
+}
+
+/** The entry of `spec.keys` that gives this key. */
+export function entryOf({ id, jwk, use, revoked, signsUntil }: TrustedKey): KeyEntry {
+  const until = signsUntil === undefined ? undefined : new Date(Math.min(signsUntil, END_OF_TIME)).toISOString();
+  return { id, use, revoked: revoked || undefined, signsUntil: until, publicKey: JSON.stringify(jwk) };
+}
+
+/** Revocation and retirement belong to the key itself, so the strictest of its entries holds for all of them. */
+export function strictest(listed: readonly TrustedKey[]): TrustedKey[] {
   return listed.map((key) => {
     const entries = listed.filter(({ fingerprint }) => fingerprint === key.fingerprint);
     const ends = entries.flatMap(({ signsUntil }) => signsUntil ?? []);
@@ -75,7 +86,7 @@ export function checkNotRetired(key: TrustedKey, issuedAt: Instant | undefined, 
   const issued = issuedAt === undefined ? "has no issue time" : `was issued on ${formatTime(issuedAt)}`;
   throw new Rejection(
     "KeyRetired",
-    `${name} ${issued}, and ${describe(key)} may sign only until ${formatTime(key.signsUntil)}. ` +
+    `${name} ${issued}, and ${describeKey(key)} may sign only until ${formatTime(key.signsUntil)}. ` +
       "Ask the vendor to sign it with a current key.",
   );
 }
@@ -96,10 +107,14 @@ function fittingKeys(keys: readonly TrustedKey[], { name, use, types, id }: KeyQ
 function keyRevoked(name: string, key: TrustedKey): Rejection {
   return new Rejection(
     "KeyRevoked",
-    `${name} depends on ${describe(key)}, which is revoked. Ask the vendor to sign it with a current key.`,
+    `${name} depends on ${describeKey(key)}, which is revoked. Ask the vendor to sign it with a current key.`,
   );
 }
 
-function describe(key: TrustedKey): string {
-  return `the key ${key.id === undefined ? key.fingerprint.slice(0, 16) : quote(key.id)}`;
+export function describeKey(key: TrustedKey): string {
+  return `the key ${key.id === undefined ? shortFingerprint(key) : quote(key.id)}`;
+}
+
+export function shortFingerprint({ fingerprint }: PublicKey): string {
+  return fingerprint.slice(0, 16);
 }

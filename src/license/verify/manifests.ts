@@ -4,6 +4,7 @@ import * as z from "zod/mini";
 import { quote, quoteList } from "../../text/wording.js";
 import { sha256Hex } from "../digest.js";
 import type { Files } from "../files.js";
+import type { TrustedKey } from "../product/keys.js";
 import { type Product, signedNames } from "../product/product.js";
 import { type Fault, Rejection } from "../reasons.js";
 import type { Terms } from "../terms.js";
@@ -40,8 +41,7 @@ export type BundleManifest = z.infer<typeof bundleManifestSchema>;
 export interface Manifests {
   product?: ProductManifest | undefined;
   bundle?: BundleManifest | undefined;
-  /** Stands for the keys that signed them. */
-  signers: string;
+  keys: readonly TrustedKey[];
   files: Files;
 }
 
@@ -59,8 +59,8 @@ export async function verifyManifests(files: Files, product: Product): Promise<M
     if (!names.includes(named)) throw mismatch(`The ${type} is for ${quote(named)}, not ${quote(names[0])}.`);
   }
   if (release && bundle) checkPair(release.content, sha256Hex(release.signed), bundle.content);
-  const signers = [release?.signer, bundle?.signer].join();
-  return { product: release?.content, bundle: bundle?.content, signers, files };
+  const keys = [release?.key, bundle?.key].filter((key) => key !== undefined);
+  return { product: release?.content, bundle: bundle?.content, keys, files };
 }
 
 export function manifestsMissing(absent = "product-manifest.json and bundle-manifest.json"): Fault {
@@ -72,31 +72,40 @@ export function manifestsMissing(absent = "product-manifest.json and bundle-mani
   };
 }
 
-/** Why the license does not cover this release, if it does not. */
-export function disagreement(
-  terms: Terms,
-  { product, bundle }: Pick<Manifests, "product" | "bundle">,
-): Fault | undefined {
-  // A license with no tier, as Keygen's, has no edition to disagree about.
-  const edition = terms.tier;
-  const version = product?.version ?? bundle?.version;
-  const ownIds = terms.lineage && [terms.licenseId, ...terms.lineage];
-  const cause = [
-    edition !== undefined &&
-      product?.editions.includes(edition) === false &&
-      `The license's edition ${quote(edition)} is not among the product manifest's: ${quoteList(product.editions)}.`,
-    edition !== undefined &&
-      bundle &&
-      bundle.edition !== edition &&
-      `The license's edition is ${quote(edition)}, but the bundle's is ${quote(bundle.edition)}.`,
-    version !== undefined &&
-      !coversVersion(terms, version) &&
-      `The release's version ${quote(version)} is outside the licensed versions ${quote(terms.versions ?? "")}.`,
-    bundle &&
-      ownIds?.includes(bundle.license_id ?? "") === false &&
-      `The bundle is for the license ${quote(bundle.license_id ?? "")}, not for ${quote(terms.licenseId)} or one it renews.`,
-  ].find((each) => typeof each === "string");
-  return cause === undefined ? undefined : mismatch(cause).fault;
+type Contents = Pick<Manifests, "product" | "bundle">;
+
+export function versionOf({ product, bundle }: Contents): string | undefined {
+  return product?.version ?? bundle?.version;
+}
+
+export function disagreement(terms: Terms, manifests: Contents): Fault | undefined {
+  return releaseMismatch(terms, manifests) ?? bundleMismatch(terms, manifests);
+}
+
+/** Why the license does not cover this release. One with no tier, as Keygen's, has no edition to disagree about. */
+export function releaseMismatch(terms: Terms, manifests: Contents): Fault | undefined {
+  const [editions, version] = [manifests.product?.editions, versionOf(manifests)];
+  if (terms.tier !== undefined && editions?.includes(terms.tier) === false) {
+    return mismatch(
+      `The license's edition ${quote(terms.tier)} is not among the product manifest's: ${quoteList(editions)}.`,
+    ).fault;
+  }
+  if (version === undefined || coversVersion(terms, version)) return undefined;
+  return mismatch(
+    `The release's version ${quote(version)} is outside the licensed versions ${quote(terms.versions ?? "")}.`,
+  ).fault;
+}
+
+/** Why the delivery is not this license's. */
+export function bundleMismatch({ tier, licenseId, lineage }: Terms, { bundle }: Contents): Fault | undefined {
+  if (!bundle) return undefined;
+  if (tier !== undefined && bundle.edition !== tier) {
+    return mismatch(`The license's edition is ${quote(tier)}, but the bundle's is ${quote(bundle.edition)}.`).fault;
+  }
+  const madeOutTo = bundle.license_id ?? "";
+  if (!lineage || [licenseId, ...lineage].includes(madeOutTo)) return undefined;
+  return mismatch(`The bundle is for the license ${quote(madeOutTo)}, not for ${quote(licenseId)} or one it renews.`)
+    .fault;
 }
 
 /** A pre-release counts where it sorts: 2.5.0-rc.1 is inside ">=2.0.0 <3.0.0". */
@@ -109,11 +118,11 @@ async function open<T>(
   stem: string,
   schema: z.ZodMiniType<T>,
   { keys }: Product,
-): Promise<{ content: T; signed: string; signer: string } | undefined> {
+): Promise<{ content: T; signed: string; key: TrustedKey } | undefined> {
   if (!files.has(`${stem}.json`) && !files.has(`${stem}.sig`)) return undefined;
   try {
     const { value, signed, key } = await openDocument(files, stem, keys, "manifest");
-    return { content: parseClaims(schema, value, `${stem}.json`), signed, signer: key.fingerprint };
+    return { content: parseClaims(schema, value, `${stem}.json`), signed, key };
   } catch (error) {
     throw error instanceof Rejection
       ? new Rejection("ManifestInvalid", error.fault.message, error.fault.detail)

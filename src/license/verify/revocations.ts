@@ -1,7 +1,7 @@
 import * as z from "zod/mini";
 import { type Instant, timeSchema } from "../../api/time.js";
 import type { Files } from "../files.js";
-import { checkNotRetired } from "../product/keys.js";
+import { checkNotRetired, type TrustedKey } from "../product/keys.js";
 import { type Product, signedNames } from "../product/product.js";
 import { checkAudience } from "../terms.js";
 import { openDocument } from "./formats/signed-document.js";
@@ -23,8 +23,7 @@ export type Revocation = z.infer<typeof listSchema>["revoked"][number];
 
 export interface RevocationList {
   product: string;
-  /** Of the key that signed it. */
-  fingerprint: string;
+  key: TrustedKey;
   sequence: number;
   issuedAt: Instant;
   revoked: readonly Revocation[];
@@ -37,11 +36,11 @@ export async function verifyRevocations(files: Files, product: Product): Promise
   checkNotRetired(key, list.issued_at, NAME);
   checkAudience(list.product, signedNames(product), NAME);
   const { sequence, revoked } = list;
-  return { product: list.product, fingerprint: key.fingerprint, sequence, issuedAt: list.issued_at, revoked, files };
+  return { product: list.product, key, sequence, issuedAt: list.issued_at, revoked, files };
 }
 
 export function newestOfEachKey(lists: readonly RevocationList[]): RevocationList[] {
-  return withoutReplaced(lists, (list, later) => later.fingerprint === list.fingerprint);
+  return withoutReplaced(lists, (list, later) => later.key.fingerprint === list.key.fingerprint);
 }
 
 /** Across keys a list must also be no older to replace one, so a vendor who counts from 1 under a new key is heard. */
@@ -58,5 +57,5 @@ function withoutReplaced(
 }
 
 export function findRevocation(lists: readonly RevocationList[], licenseId: string): Revocation | undefined {
-  return lists.flatMap(({ revoked }) => revoked).find((entry) => entry.license_id === licenseId);
+  return lists.map(({ revoked }) => revoked.find((entry) => entry.license_id === licenseId)).find(Boolean);
 }

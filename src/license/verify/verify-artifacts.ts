@@ -8,7 +8,7 @@ import { type Manifests, verifyManifests } from "./manifests.js";
 import { newestOfEachKey, type RevocationList, verifyRevocations } from "./revocations.js";
 import { verifyLicense } from "./verify-license.js";
 
-export interface KeptLicense {
+export interface HeldLicense {
   files: Files;
   outcome: VerifiedLicense | Fault;
 }
@@ -16,10 +16,12 @@ export interface KeptLicense {
 export interface VerifiedArtifacts {
   product: Product;
   license: VerifiedLicense | Fault | undefined;
+  licenseSource?: string | undefined;
   manifests: Manifests | Fault | undefined;
   revocations: RevocationList | Fault | undefined;
-  kept: readonly KeptLicense[];
-  keptManifests: readonly Manifests[];
+  /** The most recently supplied first, as are the manifests. */
+  heldLicenses: readonly HeldLicense[];
+  heldManifests: readonly Manifests[];
   /** Of the supplied and remembered lists that verify, the newest of each key: another reader may know only some keys. */
   revocationLists: readonly RevocationList[];
   /** Outcomes by the digest of their files, for the next call to reuse. */
@@ -44,7 +46,7 @@ export async function verifyArtifacts(
   artifacts: Artifacts,
   earlier?: VerifiedArtifacts,
 ): Promise<VerifiedArtifacts> {
-  const known = earlier?.product === product ? earlier.outcomes : undefined;
+  const known = earlier && isSameProduct(earlier.product, product) ? earlier.outcomes : undefined;
   const outcomes: Outcomes = { licenses: [], manifests: [], lists: [] };
   const license = once(product, verifyLicense, outcomes.licenses, known?.licenses);
   const manifests = once(product, verifyManifests, outcomes.manifests, known?.manifests);
@@ -52,22 +54,27 @@ export async function verifyArtifacts(
 
   const candidate = artifacts.license && (await license(artifacts.license));
   const current = artifacts.manifests && (await manifests(artifacts.manifests));
-  const kept: KeptLicense[] = [];
-  for (const files of artifacts.kept ?? []) kept.push({ files, outcome: await license(files) });
-  const keptManifests: (Manifests | Fault)[] = [];
-  for (const files of artifacts.keptManifests ?? []) keptManifests.push(await manifests(files));
+  const heldLicenses: HeldLicense[] = [];
+  for (const files of artifacts.kept ?? []) heldLicenses.push({ files, outcome: await license(files) });
+  const heldManifests: (Manifests | Fault)[] = [];
+  for (const files of artifacts.keptManifests ?? []) heldManifests.push(await manifests(files));
   const revocations = artifacts.revocations && (await list(artifacts.revocations));
   for (const files of artifacts.rememberedRevocations ?? []) await list(files);
   return {
     product,
     license: candidate,
+    licenseSource: artifacts.licenseSource,
     manifests: current,
     revocations,
-    kept,
-    keptManifests: keptManifests.flatMap((each) => unlessFault(each) ?? []),
+    heldLicenses,
+    heldManifests: heldManifests.flatMap((each) => unlessFault(each) ?? []),
     revocationLists: newestOfEachKey(outcomes.lists.flatMap(({ result }) => unlessFault(result) ?? [])),
     outcomes,
   };
+}
+
+function isSameProduct(one: Product, other: Product): boolean {
+  return one === other || (one.name === other.name && JSON.stringify(one.spec) === JSON.stringify(other.spec));
 }
 
 function once<T extends object>(

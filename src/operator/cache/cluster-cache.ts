@@ -9,6 +9,7 @@ import type { Files } from "../../license/files.js";
 import type { Product } from "../../license/product/product.js";
 import type { Fault } from "../../license/reasons.js";
 import { publishedName } from "../reconcile/publish.js";
+import { HeldSecrets } from "./held-secrets.js";
 import { ProductOpener, productNotFound } from "./products.js";
 import { type StoredSecret, storedManifests, storedSecret } from "./stored-files.js";
 import { type WatchedLicense, watchedLicense } from "./watched-license.js";
@@ -58,6 +59,7 @@ export class ClusterCache {
   readonly licenses: Mirror<WatchedLicense>;
   readonly secrets: NamedObjects<StoredSecret>;
   readonly manifests: NamedObjects<Files | undefined>;
+  readonly held: HeldSecrets;
   readonly opener = new ProductOpener();
   readonly synced: Promise<unknown>;
   readonly #products: Mirror<Product | Fault> | undefined;
@@ -85,6 +87,7 @@ export class ClusterCache {
       parse: storedManifests,
       onChange: wake(onManifests),
     });
+    this.held = new HeldSecrets({ ...source, open: this.opener.ifUsable, onChange });
     this.#pinned = pinned;
     if (pinned.size === 0) {
       const project = (object: unknown): Product | Fault => this.opener.fromResource(object);
@@ -103,6 +106,7 @@ export class ClusterCache {
       this.licenses.synced,
       this.#products?.synced,
       this.secrets.synced,
+      this.held.synced,
       this.manifests.synced,
     ]);
   }

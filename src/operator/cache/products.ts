@@ -1,6 +1,7 @@
 import * as z from "zod/mini";
+import type { OpenProduct } from "../../license/held/held-record.js";
 import { type Product, ProductError, resolveProduct } from "../../license/product/product.js";
-import type { Fault } from "../../license/reasons.js";
+import { type Fault, unlessFault } from "../../license/reasons.js";
 import { quote, quoteList } from "../../text/wording.js";
 
 const MAX_SHARED = 256;
@@ -15,6 +16,8 @@ export class ProductOpener {
     const { metadata, spec } = resourceSchema.parse(object);
     return this.open(metadata.name, spec);
   }
+
+  readonly ifUsable: OpenProduct = (name, spec) => unlessFault(this.open(name, spec));
 
   open(name: string, spec: unknown): Product | Fault {
     const content = JSON.stringify([name, spec]);

@@ -2,6 +2,8 @@
 import * as z from "zod/mini";
 import {
   type Condition,
+  FORGET_KEYS,
+  KEEP_HELD,
   type LicenseSpec,
   licenseSpecSchema,
   licenseStatusSchema,
@@ -19,6 +21,9 @@ export interface WatchedLicense {
   generation: number;
   createdAt: Instant;
   spec: LicenseSpec;
+  /** From its annotations. */
+  keepHeld: boolean;
+  forgottenKeys: readonly string[] | undefined;
   statusDigest: string;
   /** Identifies the last verdict that was told in an Event. */
   headline: string;
@@ -34,6 +39,7 @@ const licenseSchema = z.object({
     generation: z.number(),
     creationTimestamp: timeSchema,
     deletionTimestamp: z.optional(z.string()),
+    annotations: z.optional(z.object({ [KEEP_HELD]: z.optional(z.string()), [FORGET_KEYS]: z.optional(z.string()) })),
   }),
   spec: licenseSpecSchema,
   status: z.optional(z.unknown()),
@@ -51,8 +57,13 @@ export function watchedLicense(object: unknown, operatorClass: string | undefine
     reason,
     lastTransitionTime,
   }));
+  const { [KEEP_HELD]: keepHeld, [FORGET_KEYS]: keys } = metadata.annotations ?? {};
+  const annotated = {
+    keepHeld: keepHeld !== undefined && keepHeld !== "false",
+    forgottenKeys: keys?.split(",").map((name) => name.trim()),
+  };
   const summary = { statusDigest: digestOfStatus(status), headline: headlineOf(known), conditions };
-  return { namespace, name, uid, resourceVersion, generation, createdAt, spec, ...summary };
+  return { namespace, name, uid, resourceVersion, generation, createdAt, spec, ...annotated, ...summary };
 }
 
 /** The same whatever the order of the fields, which the API server changes. */

@@ -52,9 +52,10 @@ export class Publisher {
     }
   }
 
-  async publish(license: WatchedLicense, snapshotText: string): Promise<Publication> {
+  async publish(license: WatchedLicense, snapshotText: string, mayCreate: boolean): Promise<Publication> {
     const ref = refOf(license);
     const stored = await this.#secrets.read(ref);
+    if (!stored && !mayCreate) return { changed: false };
     if (stored && !isOurs(stored.value, license)) return { changed: false, obstacle: conflict(ref) };
     if (stored?.value.snapshot) stored.value.snapshot.base64 = undefined;
     const content = Buffer.from(snapshotText).toString("base64");

@@ -2,24 +2,36 @@
 
 import { type LicenseStatus, licenses } from "../../api/license-resource.js";
 import { SECOND } from "../../api/time.js";
-import { hasStatus } from "../../kube/api-error.js";
+import { ApiError, hasStatus } from "../../kube/api-error.js";
 import type { KubeClient } from "../../kube/client.js";
 import type { EventRecorder } from "../../kube/events.js";
 import { objectKey } from "../../kube/resource.js";
 import type { WorkQueue } from "../../kube/work-queue.js";
 import { type Announcement, announcementOf } from "../../license/announcement.js";
 import { sha256Hex } from "../../license/digest.js";
-import { encodeSnapshot } from "../../license/snapshot.js";
+import { type Held, mergeHeld, NOTHING_HELD } from "../../license/held/held.js";
+import { heldIn } from "../../license/held/held-record.js";
+import type { Warning } from "../../license/reasons.js";
+import { encodeSnapshot, type Snapshot } from "../../license/snapshot.js";
+import type { VerifiedArtifacts } from "../../license/verify/verify-artifacts.js";
 import { digestOfStatus, type WatchedLicense, watchedLicense } from "../cache/watched-license.js";
 import type { WorkloadTracker } from "../workloads/workload-tracker.js";
-import { type Evaluated, type EvaluateOptions, evaluateLicense } from "./evaluate-license.js";
+import { type EvaluatedLicense, type EvaluateOptions, evaluateLicense } from "./evaluate-license.js";
 import type { Nudger } from "./nudge.js";
 import type { Publication, Publisher } from "./publish.js";
 import { statusOf } from "./status.js";
 import { eventsBetween } from "./transitions.js";
+import { asPodsHaveIt, type Shown } from "./unpublished.js";
 
 /** For obstacles whose removal no watch will show, such as a quota. */
 const RETRY_MS = 15 * SECOND;
+
+const HELD_NOT_STORED: Warning = {
+  code: "HeldNotStored",
+  message:
+    "The API server refuses the Secret that keeps the held licenses, so they would be lost with this License. " +
+    "The operator's log has its reason. Check the namespace's quota and policies.",
+};
 
 export interface ReconcilerOptions extends EvaluateOptions {
   client: KubeClient;
@@ -33,8 +45,11 @@ export interface ReconcilerOptions extends EvaluateOptions {
 }
 
 /** What is carried from one reconcile of a License to the next. */
-interface Carried extends Pick<Evaluated, "verified" | "snapshot"> {
+interface Carried {
   uid: string;
+  productName: string;
+  held: Held;
+  verified?: VerifiedArtifacts | undefined;
   status?: LicenseStatus;
   /** The License as our last write left it, until the watch has caught up. */
   written?: WatchedLicense | undefined;
@@ -55,46 +70,75 @@ export class Reconciler {
 
   /** Finds out which license a License holds, and writes nothing of it. */
   async register(license: WatchedLicense): Promise<void> {
-    const { evaluation } = await this.#evaluateLicense(license, await this.#carriedFor(license));
-    this.#options.workloads.register(license, evaluation);
+    const { evaluation, verified } = await this.#evaluate(license, await this.#carriedFor(license));
+    this.#options.workloads.register(license, verified?.product, evaluation);
   }
 
   async reconcile(key: string): Promise<void> {
-    const { queue, workloads, clusterId, now } = this.#options;
+    const { queue, workloads, publisher, clusterId, now } = this.#options;
     const watched = this.#options.cache.licenses.get(key);
     if (!watched) return this.#forget(key);
     const carried = await this.#carriedFor(watched);
     if (Number(carried.written?.resourceVersion) <= Number(watched.resourceVersion)) carried.written = undefined;
     const license = carried.written ?? watched;
 
-    const { evaluation, verified, snapshot, stateWriteFailed } = await this.#evaluateLicense(license, carried);
+    const evaluated = await this.#evaluate(license, carried);
     // Before any write, so that a failure's back-off cannot hide an expiry.
-    if (evaluation.nextChangeAt !== undefined) queue.addAt(key, evaluation.nextChangeAt);
-    const announcement = announcementOf(evaluation);
-    this.#log(key, carried, announcement);
+    if (evaluated.evaluation.nextChangeAt !== undefined) queue.addAt(key, evaluated.evaluation.nextChangeAt);
+    this.#log(key, carried, announcementOf(evaluated.evaluation));
 
-    const { obstacle } = snapshot ? await this.#publish(license, encodeSnapshot(snapshot)) : {};
-    if (stateWriteFailed || obstacle?.reason === "PublishFailed") queue.addAfter(key, RETRY_MS);
-    const checkResult = await workloads.check(license, verified?.product, evaluation);
-    carried.status = statusOf(license, { evaluation, checkResult, unpublished: obstacle, clusterId }, now());
+    // Where a quota leaves room for one Secret only, the pods' comes first.
+    const { obstacle } = await this.#publish(license, evaluated.snapshot);
+    const notStored = await this.#storeHeld(license, carried);
+    if (evaluated.stateWriteFailed || notStored || obstacle?.reason === "PublishFailed") queue.addAfter(key, RETRY_MS);
+    const shown: Shown = obstacle
+      ? await asPodsHaveIt(evaluated, await publisher.lastSnapshot(license), obstacle, now())
+      : evaluated;
+    const { evaluation, waiting } = shown;
+    const checkResult = await workloads.check(license, evaluated.verified?.product, evaluation);
+    const outcome = { evaluation, waiting, checkResult, unpublished: obstacle, notStored, clusterId };
+    carried.status = statusOf(license, outcome, now());
     if (digestOfStatus(carried.status) === license.statusDigest) return;
-    carried.written = await this.#writeStatus(license, carried.status, announcement);
+    carried.written = await this.#writeStatus(license, carried.status, announcementOf(evaluation));
   }
 
   async #carriedFor(license: WatchedLicense): Promise<Carried> {
-    const key = objectKey(license);
+    const { cache, publisher } = this.#options;
+    const [key, productName] = [objectKey(license), license.spec.product];
     const known = this.#carried.get(key);
-    if (known?.uid === license.uid) return known;
-    const carried = { uid: license.uid, snapshot: await this.#options.publisher.lastSnapshot(license) };
+    const isKnown = known?.uid === license.uid && known.productName === productName;
+    const carried = isKnown ? known : { uid: license.uid, productName, held: NOTHING_HELD };
+    const take = (held: Held): void => {
+      carried.held = mergeHeld(carried.held, held);
+    };
+    await cache.held.read(license, isKnown ? "new" : "all", take);
+    // It may be all that an earlier release stored, or all that a restore has brought so far.
+    const snapshot = isKnown && carried.held.product ? undefined : await publisher.lastSnapshot(license);
+    if (snapshot?.product.name === productName) take(heldIn(snapshot, cache.opener.ifUsable));
     this.#carried.set(key, carried);
     return carried;
   }
 
-  async #evaluateLicense(license: WatchedLicense, carried: Carried): Promise<Evaluated> {
+  async #evaluate(license: WatchedLicense, carried: Carried): Promise<EvaluatedLicense> {
     const evaluated = await evaluateLicense(this.#options, license, carried);
+    carried.held = evaluated.held;
     carried.verified = evaluated.verified;
-    carried.snapshot = evaluated.snapshot;
     return evaluated;
+  }
+
+  /** A failure holds up no license: the snapshot has a copy for as long as the License lasts. */
+  async #storeHeld(license: WatchedLicense, carried: Carried): Promise<Warning | undefined> {
+    const { cache, log, assertLeading } = this.#options;
+    assertLeading();
+    try {
+      await cache.held.write(license, carried.held);
+      return undefined;
+    } catch (error) {
+      if (!(error instanceof ApiError) || error.status === 409) throw error;
+      const isNew = !carried.status?.warnings?.some(({ code }) => code === HELD_NOT_STORED.code);
+      if (isNew) log.error({ license: objectKey(license), error: String(error) }, "could not store what is held");
+      return HELD_NOT_STORED;
+    }
   }
 
   #forget(key: string): void {
@@ -109,9 +153,11 @@ export class Reconciler {
     carried.logged = digest;
   }
 
-  async #publish(license: WatchedLicense, snapshotText: string): Promise<Publication> {
+  /** While there has never been a product, a sidecar should wait for it, and not be told no. */
+  async #publish(license: WatchedLicense, snapshot: Snapshot): Promise<Publication> {
     this.#options.assertLeading();
-    const publication = await this.#options.publisher.publish(license, snapshotText);
+    const snapshotText = encodeSnapshot(snapshot);
+    const publication = await this.#options.publisher.publish(license, snapshotText, snapshot.refusal === undefined);
     if (publication.changed) this.#options.nudger?.nudge(license, snapshotText);
     return publication;
   }

@@ -3,16 +3,17 @@
 import { CONDITION_TYPES, type ConditionType, type LicenseStatus } from "../../api/license-resource.js";
 import { formatTime, type Instant } from "../../api/time.js";
 import type { CheckResult, ConditionResult } from "../../coherence/check-result.js";
-import { STATE_OF_REASON } from "../../license/reasons.js";
-import type { Evaluation } from "../../license/verdict.js";
+import { STATE_OF_REASON, type Warning } from "../../license/reasons.js";
 import { plural } from "../../text/wording.js";
 import type { WatchedLicense } from "../cache/watched-license.js";
+import type { Shown } from "./unpublished.js";
 
-export interface Outcome {
-  evaluation: Evaluation;
+export interface Outcome extends Shown {
   checkResult: CheckResult;
   /** Why the snapshot could not be published, if it could not. */
   unpublished: Omit<ConditionResult, "status"> | undefined;
+  /** Why what is held could not be stored, if it could not. */
+  notStored: Warning | undefined;
   clusterId: string | undefined;
 }
 
@@ -26,7 +27,7 @@ const CONDITIONS: Readonly<Record<ConditionType, (outcome: Outcome) => Condition
 };
 
 export function statusOf(license: WatchedLicense, outcome: Outcome, now: Instant): LicenseStatus {
-  const { evaluation, checkResult, clusterId } = outcome;
+  const { evaluation, waiting, checkResult, notStored, clusterId } = outcome;
   // A countdown would make an idle operator write.
   const { daysLeft, graceDaysLeft, ...verdict } = evaluation.verdict;
   const observedGeneration = license.generation;
@@ -44,7 +45,8 @@ export function statusOf(license: WatchedLicense, outcome: Outcome, now: Instant
     observedGeneration,
     ...verdict,
     features: [...verdict.features],
-    warnings: [...verdict.warnings],
+    warnings: [...verdict.warnings, ...(notStored ? [notStored] : [])],
+    candidate: waiting ?? verdict.candidate,
     limits: checkResult.limits,
     workloads: checkResult.workloads,
     clusterId,
@@ -56,12 +58,12 @@ function conditionOf(holds: boolean, reason: string, message: string): Condition
   return { status: holds ? "True" : "False", reason, message };
 }
 
-function ready({ evaluation: { verdict }, unpublished }: Outcome): ConditionResult {
-  if (verdict.mode === "Denied") return conditionOf(false, verdict.reason, verdict.message);
+function ready({ evaluation: { verdict }, unpublished, waiting }: Outcome): ConditionResult {
+  if (verdict.mode === "Denied" && !waiting) return conditionOf(false, verdict.reason, verdict.message);
   return unpublished ? { status: "False", ...unpublished } : conditionOf(true, verdict.mode, verdict.message);
 }
 
-/** About what the Secret holds now, even while an earlier license is kept in its place. */
+/** About what the Secret holds now, even while a held license is in force in its place. */
 function verified({ evaluation: { supplied } }: Outcome): ConditionResult {
   const state = STATE_OF_REASON[supplied.reason];
   if (state === "Invalid" || state === "Missing") return conditionOf(false, supplied.reason, supplied.message);
@@ -72,7 +74,7 @@ function expiringSoon({ evaluation: { verdict, reminder } }: Outcome): Condition
   if (verdict.state === "GracePeriod" || verdict.state === "Expired")
     return conditionOf(true, verdict.state, verdict.message);
   if (reminder !== undefined) {
-    const message = `The license expires on ${verdict.expiresAt}. The reminder at ${plural(reminder, "day")} has passed.`;
+    const message = `The license expires on ${verdict.coveredUntil}. The reminder at ${plural(reminder, "day")} has passed.`;
     return conditionOf(true, "ExpiringSoon", message);
   }
   if (verdict.mode !== "Licensed") return conditionOf(false, "NotLicensed", "No license is in force.");

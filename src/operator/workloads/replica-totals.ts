@@ -1,20 +1,29 @@
-// The replicas of all Licenses that hold the same license, as running totals: no question walks over the holders.
+// The replicas of all Licenses that run on one license, as running totals: no question walks over the Licenses.
 import type { Usage } from "../../coherence/limits.js";
 import { SetMap } from "../../coherence/set-map.js";
+import { type Identity, isOneLicense } from "../../license/identity.js";
+
+/** The Licenses whose identities are equal. A lineage has a few such groups, however many Licenses it has. */
+interface Group {
+  key: string;
+  identity: Identity;
+  size: number;
+  totals: Map<string, number>;
+  /** By limit, who has read a total since it last changed. Each is told once, so a burst of changes costs no more than one. */
+  readers: SetMap<string>;
+}
 
 interface Share {
-  /** Of the license that it holds. */
-  identity: string;
+  group: Group;
   usage: Usage;
-  /** The totals that it last read. */
+  /** The limits that it last read. */
   read: readonly string[];
 }
 
 export class ReplicaTotals {
-  readonly #replicaTotals = new Map<string, Share>();
-  readonly #totals = new Map<string, number>();
-  /** Who has read a total since it last changed. Each is told once, so a burst of changes costs no more than one. */
-  readonly #readers = new SetMap<string>();
+  readonly #shares = new Map<string, Share>();
+  readonly #groups = new Map<string, Group>();
+  readonly #byLicenseId = new SetMap<Group>();
   readonly #onStale: (licenseKey: string) => void;
 
   constructor(onStale: (licenseKey: string) => void) {
@@ -22,50 +31,75 @@ export class ReplicaTotals {
   }
 
   /** With no identity, the License shares nothing. */
-  set(licenseKey: string, identity: string | undefined, usage: Usage): void {
-    const before = this.#replicaTotals.get(licenseKey);
-    const read = before && before.identity === identity ? before.read : [];
-    if (before && read !== before.read) this.#stopReading(licenseKey, before);
-    const after = identity === undefined ? undefined : { identity, usage, read };
-    if (after) this.#replicaTotals.set(licenseKey, after);
-    else this.#replicaTotals.delete(licenseKey);
+  set(licenseKey: string, identity: Identity | undefined, usage: Usage): void {
+    const before = this.#shares.get(licenseKey);
+    const group = identity && this.#join(identity);
+    const stays = before && before.group === group;
+    if (before && !stays) this.#stopReading(licenseKey, before);
+    if (group) this.#shares.set(licenseKey, { group, usage, read: stays ? before.read : [] });
+    else this.#shares.delete(licenseKey);
 
-    const changes = new Map(amountsOf(after));
-    for (const [total, amount] of amountsOf(before)) changes.set(total, (changes.get(total) ?? 0) - amount);
-    for (const [total, change] of changes) if (change !== 0) this.#add(total, change, licenseKey);
+    if (before) this.#add(before.group, difference(stays ? usage : NONE, before.usage), licenseKey);
+    if (group && !stays) this.#add(group, usage, licenseKey);
+    if (before) this.#leave(before.group);
   }
 
-  /** What the other holders use of these limits. The License is told when that next changes. */
+  /** What the other Licenses use of these limits. The License is told when that next changes. */
   elsewhere(licenseKey: string, limits: readonly string[]): Usage {
-    const share = this.#replicaTotals.get(licenseKey);
-    if (!share) return new Map();
+    const share = this.#shares.get(licenseKey);
+    if (!share) return NONE;
     this.#stopReading(licenseKey, share);
-    share.read = limits.map((limit) => totalKey(share, limit));
-    for (const total of share.read) this.#readers.add(total, licenseKey);
-    return new Map(
-      limits.map((limit) => [limit, (this.#totals.get(totalKey(share, limit)) ?? 0) - (share.usage.get(limit) ?? 0)]),
-    );
+    share.read = limits;
+    for (const limit of limits) share.group.readers.add(limit, licenseKey);
+    const groups = this.#sharingWith(share.group);
+    const totalOf = (limit: string): number => groups.reduce((sum, { totals }) => sum + (totals.get(limit) ?? 0), 0);
+    return new Map(limits.map((limit) => [limit, totalOf(limit) - (share.usage.get(limit) ?? 0)]));
   }
 
-  #add(total: string, change: number, cause: string): void {
-    const sum = (this.#totals.get(total) ?? 0) + change;
-    if (sum === 0) this.#totals.delete(total);
-    else this.#totals.set(total, sum);
-    for (const reader of this.#readers.take(total)) {
-      if (reader === cause) this.#readers.add(total, reader);
-      else this.#onStale(reader);
+  #add(group: Group, changes: Usage, cause: string): void {
+    for (const [limit, change] of changes) {
+      if (change === 0) continue;
+      const sum = (group.totals.get(limit) ?? 0) + change;
+      if (sum === 0) group.totals.delete(limit);
+      else group.totals.set(limit, sum);
+      for (const { readers } of this.#sharingWith(group)) {
+        for (const reader of readers.take(limit)) {
+          if (reader === cause) readers.add(limit, reader);
+          else this.#onStale(reader);
+        }
+      }
     }
   }
 
-  #stopReading(licenseKey: string, { read }: Share): void {
-    for (const total of read) this.#readers.delete(total, licenseKey);
+  #sharingWith({ identity }: Group): Group[] {
+    const namesakes = new Set(identity.licenseIds.flatMap((id) => [...this.#byLicenseId.get(id)]));
+    return [...namesakes].filter((other) => isOneLicense(identity, other.identity));
+  }
+
+  #join(identity: Identity): Group {
+    const key = JSON.stringify(identity);
+    const group = this.#groups.get(key) ?? { key, identity, size: 0, totals: new Map(), readers: new SetMap() };
+    group.size += 1;
+    this.#groups.set(key, group);
+    for (const id of identity.licenseIds) this.#byLicenseId.add(id, group);
+    return group;
+  }
+
+  #leave(group: Group): void {
+    group.size -= 1;
+    if (group.size > 0) return;
+    this.#groups.delete(group.key);
+    for (const id of group.identity.licenseIds) this.#byLicenseId.delete(id, group);
+  }
+
+  #stopReading(licenseKey: string, { group, read }: Share): void {
+    for (const limit of read) group.readers.delete(limit, licenseKey);
   }
 }
 
-function amountsOf(share: Share | undefined): [total: string, amount: number][] {
-  return share ? [...share.usage].map(([limit, amount]) => [totalKey(share, limit), amount]) : [];
-}
+const NONE: Usage = new Map();
 
-function totalKey({ identity }: Share, limit: string): string {
-  return JSON.stringify([identity, limit]);
+function difference(after: Usage, before: Usage): Usage {
+  const limits = new Set([...after.keys(), ...before.keys()]);
+  return new Map([...limits].map((limit) => [limit, (after.get(limit) ?? 0) - (before.get(limit) ?? 0)]));
 }

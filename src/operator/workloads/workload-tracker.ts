@@ -1,4 +1,6 @@
 // What runs under each License, kept current by watches that select by label.
+
+import { isDeepStrictEqual } from "node:util";
 import type { Logger } from "pino";
 import { checkInstallation } from "../../coherence/check-installation.js";
 import type { CheckResult } from "../../coherence/check-result.js";
@@ -19,8 +21,8 @@ import {
 } from "../../kube/resource.js";
 import type { WatchTiming } from "../../kube/watch/list-watch.js";
 import { Mirror } from "../../kube/watch/mirror.js";
+import { type Identity, identityOf } from "../../license/identity.js";
 import type { Product } from "../../license/product/product.js";
-import { identityOf } from "../../license/terms.js";
 import type { Evaluation } from "../../license/verdict.js";
 import { NodeCensus } from "./node-census.js";
 import { ReplicaTotals } from "./replica-totals.js";
@@ -65,7 +67,7 @@ export class WorkloadTracker {
   readonly #unlabelled: UnlabelledPods;
   readonly #nodes: NodeCensus | undefined;
   /** Every known License, with the identity of the license that it has in force. */
-  readonly #identities = new Map<string, string | undefined>();
+  readonly #identities = new Map<string, Identity | undefined>();
   /** Licenses whose workloads changed since their replicas were summed. */
   readonly #uncounted = new Set<string>();
   /** Licenses whose change is yet to be announced. */
@@ -96,10 +98,10 @@ export class WorkloadTracker {
   }
 
   /** Records which license it holds. Do so for every License before the first check, or shared counts start low. */
-  register(license: LicenseRef, evaluation: Evaluation): void {
+  register(license: LicenseRef, product: Product | undefined, evaluation: Evaluation): void {
     const key = objectKey(license);
-    const identity = evaluation.license && identityOf(evaluation.license);
-    if (this.#identities.has(key) && this.#identities.get(key) === identity) return;
+    const identity = product && evaluation.license && identityOf(evaluation.license, product);
+    if (this.#identities.has(key) && isDeepStrictEqual(this.#identities.get(key), identity)) return;
     this.#identities.set(key, identity);
     this.#count(key);
   }
@@ -111,7 +113,7 @@ export class WorkloadTracker {
     const replicaLimits = counted.flatMap(([name, counts]) => (counts === "Replicas" ? [name] : []));
     const nodes = replicaLimits.length < counted.length ? this.#nodes : undefined;
     const hasManifest = evaluation.manifests?.product !== undefined;
-    this.register(license, evaluation);
+    this.register(license, product, evaluation);
     await this.synced;
 
     // From here on, any change to its workloads has the License checked again.
@@ -147,7 +149,7 @@ export class WorkloadTracker {
   #count(key: string): void {
     const identity = this.#identities.get(key);
     this.#uncounted.delete(key);
-    this.#replicaTotals.set(key, identity, usageOf(identity === undefined ? [] : this.#inventory.subjects(key)));
+    this.#replicaTotals.set(key, identity, usageOf(identity ? this.#inventory.subjects(key) : []));
   }
 
   #countChanged(): void {

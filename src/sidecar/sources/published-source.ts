@@ -15,12 +15,14 @@ const MAX_SNAPSHOT_BYTES = 2 * 1024 * 1024;
 export class PublishedSource implements Source {
   readonly #path: string;
   readonly #pinned: ReadonlyMap<string, Product>;
+  readonly #release: string | undefined;
   #last: { digest: string; reading: Reading } | undefined;
   #stamp: string | undefined;
   #isSettled = false;
   #firstReadAt: Instant | undefined;
 
-  constructor(folder: string, pinned: ReadonlyMap<string, Product>) {
+  constructor(folder: string, pinned: ReadonlyMap<string, Product>, release?: string) {
+    this.#release = release;
     this.#path = join(folder, SNAPSHOT_FILE);
     this.#pinned = pinned;
   }
@@ -56,29 +58,28 @@ export class PublishedSource implements Source {
     if (digest !== this.#last?.digest) {
       this.#last = {
         digest,
-        reading: await this.#verifyArtifacts(decodeSnapshot(new TextDecoder().decode(bytes)), now),
+        reading: await this.#verify(decodeSnapshot(new TextDecoder().decode(bytes)), now),
       };
     }
     return this.#last.reading;
   }
 
-  async #verifyArtifacts(
-    { product: { name, spec }, refusal, artifacts, facts }: Snapshot,
-    now: Instant,
-  ): Promise<Reading> {
+  async #verify({ product: { name, spec }, refusal, artifacts, facts }: Snapshot, now: Instant): Promise<Reading> {
     const pinned = this.#pinned.size > 0;
     if (pinned && !this.#pinned.has(name)) return notPinned(name, this.#pinned.keys());
-    if (refusal && spec === undefined) return { productName: name, refusal, pinned };
+    if (refusal && spec === undefined && !pinned) return { productName: name, refusal, pinned };
+    const earlier = this.#last && "verified" in this.#last.reading ? this.#last.reading.verified : undefined;
     try {
       const product = this.#pinned.get(name) ?? resolveProduct(name, spec);
       // A pinned product may be time-boxed where the cluster's is not. With no start its fallback would never end.
       this.#firstReadAt ??= now;
       const firstStartAt = facts.firstStartAt ?? this.#firstReadAt;
-      return { verified: await verifyArtifacts(product, artifacts), facts: { ...facts, firstStartAt, pinned } };
+      const own = { firstStartAt, pinned, release: this.#release, ...(pinned && { unlistedKeys: [] }) };
+      return { verified: await verifyArtifacts(product, artifacts, earlier), facts: { ...facts, ...own } };
     } catch (error) {
       if (!(error instanceof ProductError)) throw error;
       const message = `This release cannot use the snapshot's product. ${error.message} Upgrade the sidecar.`;
-      if (this.#last && "verified" in this.#last.reading) throw new ProductError(message);
+      if (earlier) throw new ProductError(message);
       return { productName: name, refusal: { reason: "ProductInvalid", message }, pinned };
     }
   }

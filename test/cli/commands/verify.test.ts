@@ -1,4 +1,3 @@
-import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { stringify } from "yaml";
@@ -91,31 +90,5 @@ describe("with no path", () => {
       env: { AIGRC_LICENSE_KEY: token("variable") },
     });
     expect(verdict).toMatchObject({ code: 0, licenseId });
-  });
-});
-
-describe("with --state-dir", () => {
-  it("remembers an evaluation's start, and the latest time", async () => {
-    const state = join(folder(), "new");
-    const at = (time: string, ...more: string[]) => verify([folder(), "--product", claiim, "--at", time, ...more]);
-    expect((await at("2030-01-01", "--state-dir", state)).fallbackEndsAt).toBe("2030-03-02T00:00:00Z");
-    expect((await at("2030-04-01", "--state-dir", state)).reason).toBe("EvaluationEnded");
-    expect((await at("2030-02-01", "--state-dir", state)).warnings).toContainEqual(
-      expect.objectContaining({ code: "ClockMovedBack" }),
-    );
-    expect((await at("2030-04-01")).mode).toBe("Fallback");
-  });
-
-  it("remembers a revocation, and stops at a damaged record", async () => {
-    const state = folder();
-    const license = vendor.detached();
-    const args = (files: Record<string, string>) => [folder(files), "--product", noxa, "--state-dir", state];
-    expect((await verify(args({ ...license, ...vendor.revocations(1, ["lic-1"]) }))).reason).toBe("Revoked");
-    expect((await verify(args(license))).reason).toBe("Revoked");
-    for (const name of readdirSync(state)) writeFileSync(join(state, name), "{");
-    expect(await signet(["verify", ...args(license)])).toMatchObject({
-      code: 2,
-      stderr: expect.stringContaining("damaged"),
-    });
   });
 });

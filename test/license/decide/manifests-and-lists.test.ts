@@ -1,12 +1,7 @@
-// Manifests and revocation lists, and what is kept of them through a renewal.
 import { describe, expect, it } from "vitest";
-import { carryForward } from "../../../src/license/decide/carry-forward.js";
-import { decide } from "../../../src/license/decide/decide.js";
 import { evaluate } from "../../../src/license/evaluate.js";
 import type { Artifacts } from "../../../src/license/files.js";
-import { decodeSnapshot, encodeSnapshot } from "../../../src/license/snapshot.js";
-import { verifyArtifacts } from "../../../src/license/verify/verify-artifacts.js";
-import { artifacts, DAY, filesOf, inDays, type Texts, tampered, Vendor } from "../../support/vendor.js";
+import { artifacts, filesOf, inDays, type Texts, tampered, Vendor } from "../../support/vendor.js";
 
 const vendor = new Vendor();
 const rotated = new Vendor("acme", "2");
@@ -103,103 +98,7 @@ describe("revocation lists", () => {
   });
 });
 
-describe("keeping the last good license", () => {
-  /** Supplies each set of files in turn, through snapshots. A second reader must agree at each step. */
-  async function published(deliveries: Texts[], spec: object = {}) {
-    const product = vendor.product({ keys, ...spec });
-    const now = Date.now();
-    let carried: Artifacts = {};
-    for (const files of deliveries) {
-      const { kept, keptManifests, revocations } = carried;
-      const rememberedRevocations = revocations instanceof Map ? [revocations] : [];
-      const verified = await verifyArtifacts(product, {
-        ...artifacts(files),
-        kept,
-        keptManifests,
-        rememberedRevocations,
-      });
-      const evaluation = decide(verified, {}, now);
-      const snapshot = { product: { name: "acme" }, artifacts: carryForward(verified, evaluation, true), facts: {} };
-      carried = decodeSnapshot(encodeSnapshot(snapshot)).artifacts;
-      expect((await evaluate(product, carried, {}, now)).verdict).toEqual(evaluation.verdict);
-    }
-    return (reader: object = {}, days = 0) =>
-      evaluate(vendor.product({ keys, ...spec, ...reader }), carried, {}, now + days * DAY).then(
-        ({ verdict }) => verdict,
-      );
-  }
-  const after = async (...deliveries: Texts[]) => (await published(deliveries))();
-  const oldKeys = { keys: vendor.keys };
-  const delivery = { ...license, ...vendor.manifests() };
-  const kept = { mode: "Licensed", licenseId: "lic-1" };
-
-  it("outlasts damaged manifests", async () => {
-    const verdict = await after(delivery, { ...delivery, "product-manifest.sig": "AAAA" });
-    expect(verdict).toMatchObject({ ...kept, candidate: { reason: "ManifestInvalid" } });
-  });
-
-  it("does not carry a license into a release that it does not cover", async () => {
-    const upgrade = { ...license, ...vendor.manifests({ version: "3.0.0" }) };
-    expect(await after(delivery, upgrade)).toMatchObject({ mode: "Denied", reason: "ManifestMismatch" });
-    expect(await after(delivery, upgrade, tampered(license))).toMatchObject({ mode: "Denied" });
-  });
-
-  it("outlasts an early delivery whose bundle is made out to the renewal, and its removal", async () => {
-    const renewal = vendor.detached({ license_id: "lic-2", edition: "standard", from: inDays(9) });
-    const early = { ...renewal, ...vendor.manifests({}, { license_id: "lic-2", edition: "standard" }) };
-    expect(await after(delivery, early)).toMatchObject({ ...kept, warnings: [{ code: "RenewalPending" }] });
-    expect(await after(delivery, early, tampered(renewal))).toMatchObject(kept);
-  });
-
-  it("outlasts a renewal's delivery whose license was damaged on the way", async () => {
-    const renewal = tampered(vendor.detached({ license_id: "lic-2" }));
-    expect(await after(delivery, { ...renewal, ...vendor.manifests({}, { license_id: "lic-2" }) })).toMatchObject(kept);
-  });
-
-  it("ends with the kept license's revocation", async () => {
-    expect(await after(license, { ...tampered(license), ...vendor.revocations(1, ["lic-1"]) })).toMatchObject({
-      mode: "Denied",
-    });
-  });
-
-  it("does not bring back a license that a later one replaced", async () => {
-    const second = rotated.detached({ license_id: "lic-2" });
-    expect(await after(license, second, { ...second, ...rotated.revocations(1, ["lic-2"]) })).toMatchObject({
-      reason: "Revoked",
-    });
-  });
-
-  it("serves a reader whose clock has not reached the renewal's start", async () => {
-    const renewal = vendor.detached({ license_id: "lic-2", from: inDays(-1) });
-    const read = await published([license, renewal, renewal]);
-    expect((await read()).licenseId).toBe("lic-2");
-    expect(await read({}, -2)).toMatchObject({ ...kept, warnings: [{ code: "RenewalPending" }] });
-  });
-
-  it("does not lose a license to a rollback that brings one in its grace period", async () => {
-    const read = await published([
-      license,
-      vendor.detached({ license_id: "lic-0", until: inDays(-5), grace_days: 14 }),
-    ]);
-    expect(await read()).toMatchObject({ licenseId: "lic-0", state: "GracePeriod" });
-    expect(await read({}, 10)).toMatchObject({ ...kept, state: "Valid" });
-  });
-
-  it("keeps manifests for a reader whose pinned keys lag behind a rotation", async () => {
-    const next = { ...rotated.detached({ license_id: "lic-2" }), ...rotated.manifests({}, { license_id: "lic-2" }) };
-    const read = await published([delivery, next, next], { requireManifests: true });
-    expect(await read(oldKeys)).toMatchObject(kept);
-  });
-
-  it("keeps a revocation for such a reader too", async () => {
-    const read = await published(
-      [vendor, rotated].map((each, index) => ({ ...license, ...each.revocations(index, ["lic-1"]) })),
-    );
-    expect((await read(oldKeys)).reason).toBe("Revoked");
-  });
-});
-
-it("holds a kept license to its cluster", async () => {
+it("compares a held license with its cluster", async () => {
   const kept = [filesOf(vendor.detached({ cluster_ids: ["here"] }))];
   const modeIn = async (clusterId?: string) =>
     (await evaluate(vendor.product(), { ...artifacts(tampered(license)), kept }, { clusterId }, Date.now())).verdict

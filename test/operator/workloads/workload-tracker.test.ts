@@ -95,14 +95,16 @@ describe("Deployed", () => {
   });
 });
 
-describe("Shares", () => {
+const identityOf = (ids: string) => ({ licenseIds: ids.split(""), signer: "key", trusted: ["key"] });
+
+describe("ReplicaTotals", () => {
   it("tells each of 10,000 holders once of a burst of changes", () => {
     let told = 0;
     const shares = new ReplicaTotals(() => told++);
     const holders = Array.from({ length: 10_000 }, (_, index) => `n${index}/acme`);
-    for (const key of holders) shares.set(key, "lic", new Map([["workers", 1]]));
+    for (const key of holders) shares.set(key, identityOf("x"), new Map([["workers", 1]]));
     for (const key of holders) shares.elsewhere(key, ["workers"]);
-    for (const key of holders) shares.set(key, "lic", new Map([["workers", 2]]));
+    for (const key of holders) shares.set(key, identityOf("x"), new Map([["workers", 2]]));
     expect(told).toBe(10_000);
     expect(shares.elsewhere("n0/acme", ["workers"]).get("workers")).toBe(19_998);
   });
@@ -110,7 +112,7 @@ describe("Shares", () => {
   it("never leaves a holder with a stale sum untold", () => {
     const step = fc.record({
       key: fc.constantFrom("a", "b", "c"),
-      identity: fc.constantFrom("x", "y", undefined),
+      identity: fc.constantFrom("x", "y", "xz", "z", undefined),
       replicas: fc.nat(3),
     });
     const property = fc.property(fc.array(step, { minLength: 1, maxLength: 30 }), (steps) => {
@@ -122,12 +124,12 @@ describe("Shares", () => {
       const shares = new ReplicaTotals((key) => stale.add(key));
       for (const each of steps) {
         held.set(each.key, each);
-        shares.set(each.key, each.identity, new Map([["w", each.replicas]]));
+        shares.set(each.key, each.identity && identityOf(each.identity), new Map([["w", each.replicas]]));
         for (const key of stale.add(each.key)) known.set(key, shares.elsewhere(key, ["w"]).get("w") ?? 0);
         stale.clear();
         for (const { key, identity } of held.values()) {
           const others = [...held.values()].filter(
-            (other) => identity && other.identity === identity && other.key !== key,
+            (other) => identity?.split("").some((id) => other.identity?.includes(id)) && other.key !== key,
           );
           expect(known.get(key)).toBe(others.reduce((sum, { replicas }) => sum + replicas, 0));
         }

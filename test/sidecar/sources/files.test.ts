@@ -37,16 +37,16 @@ describe("a replacement", () => {
     ["FileNotFound", {}],
   ])("that is %s causes no outage, also across a restart", async (reason, replacement) => {
     const { license, start } = installation(first);
-    const kept = { mode: "Licensed", licenseId: "lic-1", candidate: { reason } };
+    const held = { mode: "Licensed", licenseId: "lic-1", candidate: { reason } };
     const sidecar = await start("--state-dir", "state");
     for (const name of Object.keys(first)) rmSync(join(license, name));
     writeFiles(license, replacement);
-    await expect.poll(sidecar.verdict).toMatchObject(kept);
+    await expect.poll(sidecar.verdict).toMatchObject(held);
     await sidecar.stop();
-    expect(await (await start("--state-dir", "state")).verdict()).toMatchObject(kept);
+    expect(await (await start("--state-dir", "state")).verdict()).toMatchObject(held);
   });
 
-  test("that is bad ends the license with --no-keep-last-valid, whatever was kept before", async () => {
+  test("that is bad ends the license with --no-keep-last-valid, whatever was held before", async () => {
     const { license, start } = installation(first);
     await (await start("--state-dir", "state")).stop();
     writeFiles(license, tampered(first));
@@ -58,7 +58,7 @@ describe("a replacement", () => {
     await expect.poll(sidecar.verdict).toMatchObject({ mode: "Denied" });
   });
 
-  test("that started by time alone is the one kept from then on", async () => {
+  test("that started by time alone is held from then on", async () => {
     const now = Date.now();
     const { cwd, license } = installation(vendor.detached({ until: iso(now + 2 * DAY) }));
     const unset = { tier: undefined, clusterId: undefined, stateDir: undefined, pinned: new Map(), env: {} };
@@ -72,6 +72,15 @@ describe("a replacement", () => {
     writeFiles(license, { "license.json": "" });
     expect(await inForceAt(5)).toBe("lic-2");
   });
+});
+
+test("the gate holds the manifests of the release that SIGNET_RELEASE names", async () => {
+  const { cwd, license, source } = installation({ ...vendor.detached({ versions: "2.x" }), ...vendor.manifests() });
+  const gate = async (SIGNET_RELEASE?: string) =>
+    (await signet(["gate", ...source, "--state-dir", "state"], { cwd, env: { SIGNET_RELEASE } })).code;
+  expect(await gate("2.4.0")).toBe(0);
+  writeFiles(license, vendor.manifests({ version: "3.0.0" }));
+  expect([await gate("3.0.0"), await gate("2.4.0"), await gate()]).toEqual([1, 0, 1]);
 });
 
 describe("trouble on disk", () => {
@@ -103,19 +112,27 @@ describe("trouble on disk", () => {
     rmSync(join(cwd, "state"), { recursive: true });
     writeFiles(license, second);
     await expect.poll(sidecar.verdict).toMatchObject({ licenseId: "lic-2" });
-    writeFiles(license, vendor.revocations(1, ["lic-2"]));
+    writeFiles(license, vendor.revocations(1, ["lic-1", "lic-2"]));
     await expect.poll(sidecar.verdict).toMatchObject({ state: "Revoked" });
     await expect.poll(sidecar.messages).toContain("the state folder is not usable");
   });
 
-  test("a damaged copy of the last good license is passed over", async () => {
+  test("a damaged record of what is held is passed over", async () => {
     const { cwd, start } = installation(first);
     await (await start("--state-dir", "state")).stop();
-    const kept = readdirSync(join(cwd, "state")).find((name) => name.startsWith("kept-")) ?? "";
-    writeFileSync(join(cwd, "state", kept), "{");
+    const held = readdirSync(join(cwd, "state")).find((name) => name.startsWith("held-")) ?? "";
+    writeFileSync(join(cwd, "state", held), "{");
     const sidecar = await start("--state-dir", "state");
     expect(await sidecar.verdict()).toMatchObject({ mode: "Licensed" });
     expect(sidecar.messages()).toContain("the state folder is not usable");
+  });
+
+  test("an empty record of the time is a warning", async () => {
+    const { cwd, start } = installation(first);
+    writeFiles(cwd, { "state/latest-time-v1.record.json": "" });
+    const sidecar = await start("--state-dir", "state");
+    expect(await sidecar.verdict()).toMatchObject({ mode: "Licensed" });
+    expect(sidecar.logs[0]).toMatchObject({ level: "warn", detail: expect.stringContaining("latest-time-v1") });
   });
 
   test("removing the revocation list undoes nothing", async () => {
@@ -137,6 +154,14 @@ describe("the presets' own sources", () => {
     expect(await sidecar.verdict()).toMatchObject({ mode: "Denied", reason: "FileNotFound" });
     writeFiles(cwd, vendor.signedJson());
     await expect.poll(sidecar.verdict).toMatchObject({ mode: "Licensed", warnings: [{ code: "TierMismatch" }] });
+  });
+
+  test("a refusal names the source, which may hide a good file", async () => {
+    const sources = { tokenVariable: "TOKEN", defaultPath: "license.key" };
+    const cwd = folder({ "product.json": vendor.resource({ preset: "aigrc", sources }), ...vendor.jwt() });
+    const sidecar = await start(cwd, { TOKEN: vendor.jwt({ exp: 1_600_000_000 })["license.key"] });
+    const message = expect.stringContaining("read from the environment variable TOKEN");
+    expect(await sidecar.verdict()).toMatchObject({ reason: "Expired", message });
   });
 
   test("AIGRC_LICENSE_KEY, and .aigrc.yaml before it", async () => {
