@@ -220,6 +220,7 @@ components:
         notBefore: { $ref: "#/components/schemas/Time" }
         expiresAt: { $ref: "#/components/schemas/Time" }
         graceEndsAt: { $ref: "#/components/schemas/Time" }
+        coveredUntil: { $ref: "#/components/schemas/Time" }
         fallbackEndsAt: { $ref: "#/components/schemas/Time" }
         tier: { type: string }
         productionUse: { type: boolean }
@@ -237,7 +238,7 @@ components:
             properties: { code: { type: string }, message: { type: string } }
         candidate:
           type: object
-          description: The supplied license, while an earlier one stays in force in its place.
+          description: The supplied license, while a held one is in force in its place.
           required: [state, reason, message]
           properties:
             state: { $ref: "#/components/schemas/State" }

@@ -55,6 +55,10 @@ export class Namespace {
     return call("helm", args, { global: { imageRegistry: REGISTRY }, ...values });
   }
 
+  async rollBack(release: string) {
+    await call("helm", ["rollback", release, "--namespace", this.name, "--wait", "--timeout=5m"]);
+  }
+
   async uninstall(release: string) {
     await call("helm", ["uninstall", release, "--namespace", this.name, "--wait", "--ignore-not-found"]);
     this.#releases.delete(release);

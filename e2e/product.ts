@@ -73,6 +73,19 @@ export class AppPod {
       (error) => ({ error: error.cause.code }))`);
   }
 
+  mountedSnapshot() {
+    const script = 'process.stdout.write(fs.readFileSync("/var/run/signet/snapshot.v1.json"))';
+    return this.namespace.kubectl(
+      "exec",
+      this.name,
+      "--container=signet-sidecar",
+      "--",
+      "/nodejs/bin/node",
+      "-e",
+      script,
+    );
+  }
+
   async verdict() {
     return (await this.fetch(`${SIDECAR}/v1/license`)).body;
   }
