@@ -134,7 +134,7 @@ export class Fleet {
     return {
       /** The most that it ever had resident, in MiB. */
       peakMemory: () => Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, "utf8"))?.[1]) / 1024,
-      judgedAll: async () => {
+      evaluatedAll: async () => {
         while (verified < this.size && child.exitCode === null) await sleep(50);
       },
       stop: () => (child.kill() ? once(child, "exit") : Promise.resolve()),

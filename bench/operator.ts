@@ -64,15 +64,17 @@ async function coldStart(fleet: Fleet): Promise<{ seconds: number; memory: numbe
   return { seconds, memory };
 }
 
-/** The operator's three writes for one License, for the bare client to copy. */
+/** The operator's four writes for one License, for the bare client to copy. */
 async function whatWasWritten(fleet: Fleet): Promise<Stored> {
   const { namespace, name } = fleet.refOf(0);
   const { value: event } = await fleet.client.list(events, { namespace })[Symbol.asyncIterator]().next();
   const secret = await fleet.client.get(secrets, { namespace, name: `${name}-signet` });
-  return { event, secret, license: await fleet.client.get(licenses, { namespace, name }) };
+  const selection = { namespace, labelSelector: `signet.dev/held-for=${name}` };
+  const { value: held } = await fleet.client.list(secrets, selection)[Symbol.asyncIterator]().next();
+  return { event, secret, held, license: await fleet.client.get(licenses, { namespace, name }) };
 }
 
-async function bareWrites(fleet: Fleet, { event, secret, license }: Stored): Promise<number> {
+async function bareWrites(fleet: Fleet, { event, secret, held, license }: Stored): Promise<number> {
   const { client } = fleet;
   const writing = inParallel([...fleet.licenses.values()], async ({ namespace, name, uid, resourceVersion }) => {
     const ownerReferences = [{ ...secret.metadata.ownerReferences[0], name, uid }];
@@ -80,6 +82,10 @@ async function bareWrites(fleet: Fleet, { event, secret, license }: Stored): Pro
     await client.create(secrets, {
       metadata: { namespace, name: `${name}-signet`, labels, ownerReferences },
       data: secret.data,
+    });
+    await client.create(secrets, {
+      metadata: { namespace, name: `${name}-held`, labels: held.metadata.labels },
+      data: held.data,
     });
     await client.update(
       licenses,
@@ -103,7 +109,7 @@ async function atRest(fleet: Fleet): Promise<Figure[]> {
     const before = await fleet.writesSoFar();
     if (before === 0) throw new Error("The API server's count of writes cannot be read.");
     const operator = fleet.startOperator();
-    await operator.judgedAll();
+    await operator.evaluatedAll();
     await sleep(IDLE_MS);
     const memory = operator.peakMemory();
     await operator.stop();
@@ -143,7 +149,7 @@ async function addBystanders({ client }: Fleet): Promise<void> {
 async function changeToStatus(fleet: Fleet, { license }: Stored): Promise<Figure[]> {
   const { client } = fleet;
   const operator = fleet.startOperator();
-  await operator.judgedAll();
+  await operator.evaluatedAll();
   const spec = { product: "none", operatorClass: "nobody" };
   let other: Stored = await client.create(licenses, { metadata: { namespace: "default", name: "baseline" }, spec });
   const [ours, bare]: number[][] = [[], []];
