@@ -9,6 +9,7 @@ import type { Held } from "./held.js";
 
 /** What earlier products said of their keys, and `product` does not. `forgotten` has ids and fingerprints. */
 export function keysBeyond(product: Product, held: Held, forgotten: readonly string[]): TrustedKey[] {
+  if (held.product === product && held.keys.length === 0) return [];
   const earlier = [...(held.product?.keys ?? []), ...held.keys];
   const dropped = [...earlier, ...product.keys]
     .filter((key) => [key.id, key.fingerprint, shortFingerprint(key)].some((name) => name && forgotten.includes(name)))

@@ -26,8 +26,19 @@ export interface PublicKey {
   fingerprint: string;
 }
 
+/** Checking a key is costly, and every held record and snapshot of a product repeats the same few. */
+const parsed = new Map<string, PublicKey>();
+const MAX_PARSED = 128;
+
 /** Reads PEM, a JWK, or a raw Ed25519 key in hex or base64. No message quotes the text, which may be private. */
 export function parsePublicKey(written: string, name: string): PublicKey {
+  const key = parsed.get(written) ?? fromText(written, name);
+  if (parsed.size >= MAX_PARSED) parsed.clear();
+  parsed.set(written, key);
+  return key;
+}
+
+function fromText(written: string, name: string): PublicKey {
   const text = readText(Buffer.from(written), name).replace(/\\[rn]/g, "\n");
   if (withoutWhiteSpace(text).includes("PRIVATEKEY-")) throw privateKey(name);
   const key = text.startsWith("{") ? fromJwk(parseJsonObject(text, name).value, name) : fromEncoded(text);

@@ -56,7 +56,7 @@ export async function verifyManifests(files: Files, product: Product): Promise<M
   }
   const names = signedNames(product);
   for (const { type, product: named } of [release?.content, bundle?.content].filter((each) => each !== undefined)) {
-    if (!names.includes(named)) throw mismatch(`The ${type} is for ${quote(named)}, not ${quote(names[0])}.`);
+    if (!names.includes(named)) throw mismatched(`The ${type} is for ${quote(named)}, not ${quote(names[0])}.`);
   }
   if (release && bundle) checkPair(release.content, sha256Hex(release.signed), bundle.content);
   const keys = [release?.key, bundle?.key].filter((key) => key !== undefined);
@@ -88,24 +88,23 @@ export function releaseMismatch(terms: Terms, manifests: Contents): Fault | unde
   if (terms.tier !== undefined && editions?.includes(terms.tier) === false) {
     return mismatch(
       `The license's edition ${quote(terms.tier)} is not among the product manifest's: ${quoteList(editions)}.`,
-    ).fault;
+    );
   }
   if (version === undefined || coversVersion(terms, version)) return undefined;
   return mismatch(
     `The release's version ${quote(version)} is outside the licensed versions ${quote(terms.versions ?? "")}.`,
-  ).fault;
+  );
 }
 
 /** Why the delivery is not this license's. */
 export function bundleMismatch({ tier, licenseId, lineage }: Terms, { bundle }: Contents): Fault | undefined {
   if (!bundle) return undefined;
   if (tier !== undefined && bundle.edition !== tier) {
-    return mismatch(`The license's edition is ${quote(tier)}, but the bundle's is ${quote(bundle.edition)}.`).fault;
+    return mismatch(`The license's edition is ${quote(tier)}, but the bundle's is ${quote(bundle.edition)}.`);
   }
   const madeOutTo = bundle.license_id ?? "";
   if (!lineage || [licenseId, ...lineage].includes(madeOutTo)) return undefined;
-  return mismatch(`The bundle is for the license ${quote(madeOutTo)}, not for ${quote(licenseId)} or one it renews.`)
-    .fault;
+  return mismatch(`The bundle is for the license ${quote(madeOutTo)}, not for ${quote(licenseId)} or one it renews.`);
 }
 
 /** A pre-release counts where it sorts: 2.5.0-rc.1 is inside ">=2.0.0 <3.0.0". */
@@ -132,17 +131,23 @@ async function open<T>(
 
 function checkPair(release: ProductManifest, hash: string, bundle: BundleManifest): void {
   if (release.version !== bundle.version) {
-    throw mismatch(
+    throw mismatched(
       `The product manifest is for version ${quote(release.version)}, the bundle for ${quote(bundle.version)}.`,
     );
   }
   if (bundle.product_manifest_sha256.toLowerCase() !== hash) {
-    throw mismatch(
+    throw mismatched(
       `The product manifest's hash is ${hash}, but the bundle's names ${quote(bundle.product_manifest_sha256)}.`,
     );
   }
 }
 
-function mismatch(cause: string): Rejection {
-  return new Rejection("ManifestMismatch", `${cause} ${SAME_DELIVERY}`);
+/** Not an Error, whose stack trace would be taken for each held license at every decision. */
+function mismatch(cause: string): Fault {
+  return { reason: "ManifestMismatch", message: `${cause} ${SAME_DELIVERY}` };
+}
+
+function mismatched(cause: string): Rejection {
+  const { reason, message } = mismatch(cause);
+  return new Rejection(reason, message);
 }
