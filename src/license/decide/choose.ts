@@ -63,10 +63,11 @@ export function byStart(one: Period, other: Period): number {
   return Number(one.starts > other.starts) - Number(one.starts < other.starts);
 }
 
-/** One for another cluster replaces nothing here. */
+/** One that is not for this cluster when it starts replaces nothing here. */
 function laterEditions(license: VerifiedLicense, offers: Offers): ReleaseOffer[] {
   return offers.all.filter(
-    (other) => isLaterEdition(other.license, license) && clusterEndOf(other.license.terms, offers) > -Infinity,
+    (other) =>
+      isLaterEdition(other.license, license) && startOf(other, offers) < clusterEndOf(other.license.terms, offers),
   );
 }
 

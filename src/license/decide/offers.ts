@@ -3,13 +3,13 @@ import { type Fault, isFault, unlessFault } from "../reasons.js";
 import type { VerifiedLicense } from "../terms.js";
 import type { Facts } from "../verdict.js";
 import { disagreement, type Manifests, manifestsMissing, releaseMismatch, versionOf } from "../verify/manifests.js";
-import { listsInEffect } from "../verify/revocations.js";
+import { findRevocation, listsInEffect } from "../verify/revocations.js";
 import type { VerifiedArtifacts } from "../verify/verify-artifacts.js";
 import type { Circumstances, Offer } from "./validity.js";
 
 export interface Offers extends Circumstances {
   supplied: ReleaseOffer | undefined;
-  /** The supplied one, then the held ones, the most recently supplied first. */
+  /** The supplied one, then the held ones that no list revokes, the most recently supplied first. */
   all: readonly ReleaseOffer[];
 }
 
@@ -37,11 +37,12 @@ export function offersOf(verified: VerifiedArtifacts, facts: Facts): Offers {
   const supplied = license && offer(license, own ?? verified.manifests, disagreement);
   // To supply no license is to let go of the held ones.
   const held = verified.license || facts.keepHeld ? verified.heldLicenses : [];
+  const revocations = listsInEffect(verified.revocationLists);
   // A bundle manifest is made out to one license, and says nothing of those that came with earlier deliveries.
   const others = held
     .flatMap(({ outcome }) => unlessFault(outcome) ?? [])
+    .filter(({ terms }) => !findRevocation(revocations, terms.licenseId))
     .map((each) => offer(each, own ?? newest, releaseMismatch));
-  const revocations = listsInEffect(verified.revocationLists);
   return { product, revocations, facts, supplied, all: supplied ? [supplied, ...others] : others };
 }
 

@@ -18,7 +18,8 @@ export function withinBounds(verified: VerifiedArtifacts, facts: Facts, now: Ins
   const lastsUntil = ({ outcome }: HeldLicense): Instant => {
     const license = unlessFault(outcome);
     if (!license || findRevocation(offers.revocations, license.terms.licenseId)) return -Infinity;
-    return license === chosen ? Infinity : endOf(license, offers);
+    // The one in force outlasts even the perpetual ones.
+    return license === chosen ? Infinity : Math.min(endOf(license, offers), Number.MAX_VALUE);
   };
   const ends = new Map(verified.heldLicenses.map((each) => [each, lastsUntil(each)]));
   const longestFirst = [...ends]

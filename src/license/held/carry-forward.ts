@@ -70,7 +70,7 @@ export async function carryForward(
     firstStartAt,
     formerClusters: formerClustersOf(clusters),
     unlistedKeys: heldKeys
-      .filter((key) => key.use === "license" && !isListed(key, product))
+      .filter((key) => !isListed(key, product) && !isListed({ ...key, use: "license" }, product))
       .map((key) => key.fingerprint),
     warnings: [...(given.facts.warnings ?? []), ...outrankedList(admitted)],
   };

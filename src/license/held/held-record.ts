@@ -3,11 +3,11 @@ import * as z from "zod/mini";
 import { productSpecSchema } from "../../api/product-spec.js";
 import { type Instant, timeSchema } from "../../api/time.js";
 import { decodeFiles, encodeFiles, type Files } from "../files.js";
-import { entryOf, trustedKeys } from "../product/keys.js";
+import { entryOf, type TrustedKey, trustedKeys } from "../product/keys.js";
 import { type Product, ProductError, resolveProduct } from "../product/product.js";
 import { type Fault, Rejection, unlessFault } from "../reasons.js";
 import type { Snapshot } from "../snapshot.js";
-import { type Held, NOTHING_HELD } from "./held.js";
+import type { Held } from "./held.js";
 
 const filesSchema = z.array(z.pipe(z.record(z.string(), z.string()), z.transform(decodeFiles)));
 
@@ -63,21 +63,30 @@ export function decodeHeld(
 /** What a snapshot shows to have been held. For a release that kept no held record, that is all there is. */
 export function heldIn(snapshot: Snapshot, open: OpenProduct = openProduct): Held {
   const { artifacts, facts } = snapshot;
-  const product = open(snapshot.product.name, snapshot.product.spec);
+  const { product, keys } = productIn(snapshot, open);
   const { kept = [], keptManifests = [], rememberedRevocations = [] } = artifacts;
   // Such a release had a renewal that waited behind a kept license among the supplied files alone.
   const waiting = !snapshot.forOlderReaders && kept.length > 0 ? artifacts : {};
   const present = (all: readonly (Files | Fault | undefined)[]): Files[] =>
     all.flatMap((each) => unlessFault(each) ?? []);
   return {
-    ...NOTHING_HELD,
     product,
+    keys,
     licenses: present([waiting.license, ...kept]),
     manifests: present([waiting.manifests, ...keptManifests]),
     revocations: present([artifacts.revocations, ...rememberedRevocations]),
     clusters: facts.formerClusters ?? [],
     firstStartAt: product?.spec.fallback?.days === undefined ? undefined : facts.firstStartAt,
   };
+}
+
+/** Its product lists the held keys too. Those must not come back as listed ones, which vouch for new files. */
+function productIn({ product: { name, spec }, facts }: Snapshot, open: OpenProduct): Pick<Held, "product" | "keys"> {
+  const product = open(name, spec);
+  const isUnlisted = ({ fingerprint }: TrustedKey): boolean => facts.unlistedKeys?.includes(fingerprint) ?? false;
+  if (!product?.keys.some(isUnlisted)) return { product, keys: [] };
+  const listed = product.keys.filter((key) => !isUnlisted(key)).map(entryOf);
+  return { product: open(name, { ...product.spec, keys: listed }), keys: product.keys.filter(isUnlisted) };
 }
 
 function openProduct(name: string, spec: unknown): Product | undefined {

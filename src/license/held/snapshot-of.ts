@@ -10,7 +10,6 @@ import { entryOf } from "../product/keys.js";
 import type { ResolvedSpec } from "../product/product.js";
 import { type Fault, isFault, unlessFault, withoutDetail } from "../reasons.js";
 import type { Snapshot } from "../snapshot.js";
-import { findRevocation } from "../verify/revocations.js";
 import type { VerifiedArtifacts } from "../verify/verify-artifacts.js";
 import { type Carried, filesOf } from "./carry-forward.js";
 
@@ -23,9 +22,7 @@ export function snapshotOf({ held, verified, facts: all }: Carried, now: Instant
   const { pinned: _, release: __, ...facts } = all;
   const offers = offersOf(verified, facts);
   // A reader with other keys might not verify the list that revokes one.
-  const unrevoked = verified.heldLicenses
-    .flatMap(({ outcome }) => unlessFault(outcome) ?? [])
-    .filter(({ terms }) => !findRevocation(offers.revocations, terms.licenseId));
+  const unrevoked = offers.all.filter((offer) => offer !== offers.supplied).map(({ license }) => license);
   const artifacts: Artifacts = {
     license: filesOrFault(verified.license),
     manifests: filesOrFault(verified.manifests),

@@ -1,5 +1,7 @@
 // What an installation remembers of keys, products and revocation lists, through a rollback.
 import { describe, expect, it } from "vitest";
+import { heldIn } from "../../../src/license/held/held-record.js";
+import { decodeSnapshot } from "../../../src/license/snapshot.js";
 import { day, PureInstallation } from "../../support/held.js";
 import { tampered, Vendor } from "../../support/vendor.js";
 
@@ -33,6 +35,14 @@ describe("a key that the product stops listing", () => {
     expect((await site.supply(renewal)).candidate?.reason).toBe("UnknownKey");
     expect((await site.supply({ ...first, ...rotated.manifests() })).candidate?.reason).toBe("ManifestInvalid");
     expect((await site.on(61)).mode).toBe("Denied");
+  });
+
+  it("is not listed again by a snapshot that stands in for the held record and the product", async () => {
+    const site = await rotatedAndRolledBack(first);
+    site.held = heldIn(decodeSnapshot(site.snapshot));
+    await site.change({ product: { reason: "ProductNotFound", message: "It is gone." } });
+    expect((await site.supply(renewal)).candidate?.reason).toBe("UnknownKey");
+    expect((await site.supply({ ...first, ...rotated.manifests() })).candidate?.reason).toBe("ManifestInvalid");
   });
 
   it("still revokes, until it is revoked itself", async () => {

@@ -80,6 +80,13 @@ describe("a later edition", () => {
   });
 });
 
+it("tells of the same edition of a revoked license in the operator and in a sidecar", async () => {
+  const revoked = { ...first, ...vendor.revocations(1, ["lic-1"]) };
+  const site = installation();
+  const { expiresAt } = await site.supply(term("lic-1", -1, 10, { issued_at: day(-2) }), revoked);
+  expect(await site.sidecar()).toMatchObject({ reason: "Revoked", expiresAt });
+});
+
 describe("the cover", () => {
   const ending = term("lic-1", -300, 10);
 
@@ -138,6 +145,11 @@ describe("the bound", () => {
     const idOn = async (days: number) => (await site.sidecar({ days })).licenseId;
     expect(await Promise.all([0, 101.5, -7].map(idOn))).toEqual(["lic-1", "next-1", "lic-1"]);
     expect((await site.sidecar({ days: 100.5 })).mode).toBe("Denied");
+  });
+
+  it("keeps the one in force beside perpetual ones that wait", async () => {
+    const waiting = Array.from({ length: BOUNDS.licenses }, (_, n) => term(`next-${n}`, 100, 0, { until: null }));
+    expect((await installation().supply(first, ...waiting)).mode).toBe("Licensed");
   });
 
   it("counts a license once, however its file is spelled", async () => {

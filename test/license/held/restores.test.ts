@@ -34,6 +34,14 @@ describe("a bound license under a new cluster id", () => {
     expect(await site.change({ facts: { clusterId: "here" } })).toMatchObject({ mode: "Licensed", codes: [] });
   });
 
+  it("replaces no earlier edition if it starts only after the grace", async () => {
+    const site = new PureInstallation(vendor.product({ restoreGraceDays: 30 }));
+    const later = vendor.detached({ issued_at: day(-1), from: day(45), until: day(400), cluster_ids: ["here"] });
+    await site.supply(vendor.detached({ from: day(-300), until: day(90) }), later);
+    await site.change({ facts: { clusterId: "there" } });
+    expect((await site.on(60)).mode).toBe("Licensed");
+  });
+
   it("gets no grace if it was never held under its own id, or from a pinned product that gives none", async () => {
     const { site } = await moved({ restoreGraceDays: 30 });
     expect(await site.supply(bound("lic-2"))).toMatchObject({
