@@ -79,7 +79,7 @@ export class StateDir {
     await state.checkpoint(now).catch(warn);
     await this.#file?.save(carried.held).catch(warn);
     await Promise.all([
-      state.rememberRevocations(carried.verified.revocationLists),
+      state.rememberRevocations(carried.verified),
       state.rememberFirstStart(SCOPE, name, carried.facts.firstStartAt),
     ]).catch((error: unknown) => {
       // A folder that never worked is a wrong call. One that fills up later must not hold up a renewal.

@@ -7,7 +7,8 @@ import { sha256Hex } from "../license/digest.js";
 import { decodeFiles, encodeFiles, type Files } from "../license/files.js";
 import { earliestCredible } from "../license/held/credible-time.js";
 import { type Product, signedNames } from "../license/product/product.js";
-import type { RevocationList } from "../license/verify/revocations.js";
+import { unlessFault } from "../license/reasons.js";
+import type { VerifiedArtifacts } from "../license/verify/verify-artifacts.js";
 
 /** Small named texts that last. Names are fit for a file and for a Kubernetes object. */
 export interface RecordStore {
@@ -85,7 +86,9 @@ export class StateStore {
   }
 
   /** Remembers each list that is the newest of its product and key. Returns whether any was. */
-  async rememberRevocations(lists: readonly RevocationList[]): Promise<boolean> {
+  async rememberRevocations({ revocations, revocationLists }: VerifiedArtifacts): Promise<boolean> {
+    // A supplied list that is superseded is not held, but counts again if the later one's key goes bad.
+    const lists = [...revocationLists, unlessFault(revocations) ?? []].flat();
     let remembered = false;
     for (const {
       product,

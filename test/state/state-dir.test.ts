@@ -84,3 +84,12 @@ it("neither restarts an evaluation nor stops a license over a damaged first star
   expect((await verify({}, TRIAL)).reason).toBe("EvaluationEnded");
   expect(await verify(license, TRIAL)).toMatchObject({ code: 0, stderr: expect.stringContaining("damaged") });
 });
+
+it("goes back to a superseded list when the key of the later one is revoked", async () => {
+  const { verify } = installation();
+  const leaked = new Vendor("acme", "2");
+  const spec = (revoked: boolean) => ({ keys: [...vendor.keys, ...leaked.keys.map((key) => ({ ...key, revoked }))] });
+  await verify({ ...license, ...leaked.revocations(9, []) }, spec(false));
+  expect((await verify({ ...license, ...vendor.revocations(1, ["lic-1"]) }, spec(false))).reason).toBe("Valid");
+  expect((await verify(license, spec(true))).reason).toBe("Revoked");
+});

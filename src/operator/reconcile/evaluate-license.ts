@@ -62,7 +62,7 @@ async function remember(
 ): Promise<boolean> {
   try {
     await state.rememberFirstStart(license.namespace, license.spec.product, held.firstStartAt);
-    if (await state.rememberRevocations(verified?.revocationLists ?? [])) onRevocations();
+    if (verified && (await state.rememberRevocations(verified))) onRevocations();
     return true;
   } catch (error) {
     log.error({ license: objectKey(license), error: String(error) }, "could not store the remembered state");

@@ -82,7 +82,7 @@ export class ModelCluster {
         rememberedRevocations: [...state.revocationsFor(trusted), ...before.revocations],
       }));
     const { held, snapshot, evaluation, verified } = await evaluateInstallation(before, given, this.now, earlier);
-    await state.rememberRevocations(verified?.revocationLists ?? []);
+    if (verified) await state.rememberRevocations(verified);
     operator.held = held;
     this.record = held;
     if (this.published || !snapshot.refusal) this.published = snapshot;
@@ -104,8 +104,8 @@ export class ModelCluster {
   async supplyElsewhere(list: oracle.List): Promise<void> {
     const product = productOf({ keys: [Infinity, Infinity, Infinity], graceDays: 0, restoreGraceDays: 0 });
     const artifacts = { revocations: listFiles.get(list) };
-    const { revocationLists } = await verifyArtifacts(product, artifacts, await verifiedBefore(product, artifacts));
-    await this.operator?.state.rememberRevocations(revocationLists);
+    const verified = await verifyArtifacts(product, artifacts, await verifiedBefore(product, artifacts));
+    await this.operator?.state.rememberRevocations(verified);
     if (this.operator) this.#share([list]);
   }
 
