@@ -8,6 +8,7 @@ import { checkRevocation, clusterEndOf, timelineOf } from "./validity.js";
 export interface Period {
   offer: ReleaseOffer;
   starts: Instant;
+  graceStarts: Instant;
   ends: Instant;
 }
 
@@ -18,20 +19,26 @@ export interface Cover {
   gap?: { from: Instant; until: Instant } | undefined;
 }
 
-/** `periods` has the most recently supplied first. */
+/** The most recently supplied license, which comes first in `periods`, or else its last successor. */
 export function choose(periods: readonly Period[], now: Instant): Period | undefined {
   const inForce = periods.filter(({ starts, ends }) => starts <= now && now < ends);
-  const hasSuccessor = ({ offer }: Period): boolean =>
-    inForce.some((other) => isSuccessor(other.offer.license, offer.license));
-  // Lineages that name each other in a ring must not cancel out.
-  return inForce.find((period) => !hasSuccessor(period)) ?? inForce[0];
+  const inTerm = inForce.filter(({ graceStarts }) => now < graceStarts);
+  const among = inTerm.length > 0 ? inTerm : inForce;
+  const [recent] = among;
+  const succeeds = (later: Period, earlier: Period): boolean => isSuccessor(later.offer.license, earlier.offer.license);
+  const lastOfLineage = among.filter((period) => !among.some((other) => succeeds(other, period)));
+  // A lineage may name only the license before it, and lineages that name each other in a ring have no last one.
+  return (
+    recent &&
+    (lastOfLineage.find((period) => period === recent || succeeds(period, recent)) ?? lastOfLineage[0] ?? recent)
+  );
 }
 
 /** In the order of the offers, without those that are never in force. */
 export function periodsOf(offers: Offers): Period[] {
   return offers.all
     .filter(({ license, manifestFault }) => !manifestFault && !checkRevocation(license.terms, offers))
-    .map((offer) => ({ offer, starts: startOf(offer, offers), ends: endOf(offer.license, offers) }))
+    .map((offer) => ({ offer, ...timelineOf(offer.license.terms, offers.product), ends: endOf(offer.license, offers) }))
     .filter(({ starts, ends }) => starts < ends);
 }
 

@@ -8,7 +8,7 @@ import type { Verdict } from "../verdict.js";
 import type { VerifiedArtifacts } from "../verify/verify-artifacts.js";
 import type { Cover } from "./choose.js";
 import type { Offers } from "./offers.js";
-import { clusterEndOf, isInForce, type Validity } from "./validity.js";
+import { clusterEndOf, type Validity } from "./validity.js";
 
 /** Two nodes' clocks may differ by this much without either having been turned back. */
 export const CLOCK_TOLERANCE = 300 * SECOND;
@@ -56,12 +56,12 @@ function heldInForce({ verdict: { candidate }, verified, supplied, license, cove
   if (!candidate || !license) return undefined;
   const id = quote(license.terms.licenseId);
   if (!verified.license) {
-    const message = `No Secret is named, and the held license ${id} stays in force. Name its Secret again, or set keepLastValid: false to let go of it.`;
+    const message = `No Secret is named, and the held license ${id} stays in force. Name its Secret again. To run without the license, set keepLastValid: false.`;
     return { code: "SecretNotNamed", message };
   }
   const offered = supplied.license;
-  if (offered && (isInForce(supplied) || isSuccessor(license, offered) || isLaterEdition(license, offered))) {
-    const message = `The supplied license ${quote(offered.terms.licenseId)} has a renewal or a later edition, so the held license ${id} is in force. Supply that one again.`;
+  if (offered && (supplied.reason === "Valid" || isSuccessor(license, offered) || isLaterEdition(license, offered))) {
+    const message = `The supplied license ${quote(offered.terms.licenseId)} has a renewal or a later edition, and the held license ${id} is in force. Supply the newest license again.`;
     return { code: "SuppliedSuperseded", message };
   }
   if (candidate.reason === "NotYetValid") {

@@ -57,7 +57,7 @@ export function explainingHeldKeys(verified: VerifiedArtifacts, heldKeys: readon
   const { license } = verified;
   const isOfKey = (fault: Fault): boolean => fault.reason === "KeyRevoked" || fault.reason === "KeyRetired";
   if (!license || !isFault(license) || !isOfKey(license) || !heldKeys.some(isRestricted)) return verified;
-  const message = `${license.message} What an earlier version of the product revoked or retired stays so.`;
+  const message = `${license.message} If an earlier version of the product marked the key by mistake, see the annotation signet.dev/forget-keys.`;
   return { ...verified, license: { ...license, message } };
 }
 

@@ -15,7 +15,7 @@ import { type Carried, filesOf } from "./carry-forward.js";
 
 const SUPERSEDED: Fault = {
   reason: "InvalidClaims",
-  message: "The supplied license has a renewal or a later edition, which counts in its place.",
+  message: "A held license takes the place of the supplied one, which is superseded or past its term.",
 };
 
 export function snapshotOf({ held, verified, facts: all }: Carried, now: Instant): Snapshot {

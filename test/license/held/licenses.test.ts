@@ -32,6 +32,20 @@ describe("the choice", () => {
     expect(await site.sidecar({ days: 15 })).toMatchObject({ licenseId: "lic-1", codes: ["ReplacementRejected"] });
   });
 
+  it("does not let a trial's grace hide a license that is within its term", async () => {
+    const site = installation({ graceDays: 14 });
+    await site.supply(first, term("trial", 0, 14));
+    expect(await site.on(15)).toMatchObject({
+      licenseId: "lic-1",
+      state: "Valid",
+      candidate: { reason: "GracePeriod" },
+    });
+  });
+
+  it("takes the renewal of what a rollback supplies, and not a trial that came in between", async () => {
+    expect((await installation().supply(first, renewal, term("trial", 0, 14), first)).licenseId).toBe("lic-2");
+  });
+
   it("gives each of several waiting licenses its turn", async () => {
     const site = installation();
     await site.supply(first, term("lic-2", 60, 425), term("lic-3", 425, 790));

@@ -32,10 +32,11 @@ export class Sequence {
     this.played.push(["install", this.cluster.objects]);
   }
 
-  /** The names of its steps. A few sequences first supply more licenses than can be held. */
+  /** The names of its steps. A few sequences are long, and a few first supply more licenses than can be held. */
   plan(): string[] {
     const crowd = this.dice.oneIn(100) ? Array(MAX_HELD + 10).fill("supply any license") : [];
-    return ["issue", ...crowd, ...Array.from({ length: 7 + this.dice.below(7) }, () => this.dice.pick(WEIGHTED))];
+    const length = 3 + this.dice.below(7) + (this.dice.oneIn(20) ? 12 : 0);
+    return ["issue", ...crowd, ...Array.from({ length }, () => this.dice.pick(WEIGHTED))];
   }
 
   async play(name: string): Promise<void> {

@@ -12,12 +12,12 @@ import { Sequence, STEP_NAMES } from "./model-steps.js";
 import { RELEASES } from "./model-vendor.js";
 import * as oracle from "./oracle.js";
 
-const SEQUENCES = Number(process.env.SIGNET_SEQUENCES ?? 2000);
+const SEQUENCES = Number(process.env.SIGNET_SEQUENCES ?? 3000);
 const FIRST_SEED = Number(process.env.SIGNET_SEED ?? 1);
 /** The released core checks every signature each time, which takes a hundred times as long. */
 const RELEASED_SEQUENCES = Math.min(SEQUENCES, Math.max(25, Math.ceil(SEQUENCES / 1000)));
 /** Fewer, as when one seed is played again, need not reach every situation. */
-const ENOUGH = 2000;
+const ENOUGH = 3000;
 const TIMEOUT = 120_000 + SEQUENCES * 100;
 /** The fullest installation of the model has 17 licenses, 3 lists and 3 manifests. */
 const MAX_SNAPSHOT_BYTES = 32 * 1024;

@@ -55,6 +55,8 @@ export interface Memory {
   /** For each cluster, the ids that were held under it, and the day on which it was left. */
   homes: Record<string, { ids: string[]; left?: number }>;
   isRefused?: boolean;
+  /** Under keepLastValid: false the supplied manifests are not held for later either. */
+  holds?: boolean;
 }
 
 export const BLANK: Memory = { keys: [], held: [], releases: [], lists: [], homes: {} };
@@ -65,11 +67,14 @@ export function inForce(memory: Memory, now: number, release?: string): License[
   const version = memory.releases.find((each) => each === release) ?? memory.releases[0];
   const covers = ({ major }: License) => !major || !version || version.startsWith(`${major}.`);
   if (memory.isRefused) return [];
-  return known(memory).filter((each) => each.from <= now && now < endOf(each, memory) && covers(each));
+  const all = known(memory).filter((each) => each.from <= now && now < endOf(each, memory) && covers(each));
+  const withinTerm = all.filter(({ until }) => now <= until);
+  return withinTerm.length > 0 ? withinTerm : all;
 }
 
 export function choice(licenses: License[]): License | undefined {
-  return licenses.find(({ id }) => !licenses.some(({ lineage }) => lineage.includes(id)));
+  const unrenewed = licenses.filter(({ id }) => !licenses.some(({ lineage }) => lineage.includes(id)));
+  return unrenewed.find(({ id, lineage }) => [id, ...lineage].includes(licenses[0].id));
 }
 
 /** When it stops counting. One that is revoked, or under a bad key, or for another cluster has always stopped. */
@@ -103,7 +108,7 @@ export function observe(before: Memory, objects: Objects, shared: List[], now: n
   const keys = product.keys.map((until, key) => stricter(until, before.keys[key]));
   const secret = spec.namesSecret ? objects.secret : undefined;
   const holds = spec.keepLastValid && (spec.namesSecret || spec.keepHeld);
-  const kept = holds ? before : BLANK;
+  const kept = holds ? { ...before, releases: before.holds ? before.releases : [] } : BLANK;
 
   const offered = secret?.isDamaged ? undefined : secret?.license;
   const isVouchedFor = offered && (product.keys[offered.key] !== undefined || kept.held.includes(offered));
@@ -117,6 +122,7 @@ export function observe(before: Memory, objects: Objects, shared: List[], now: n
     releases: supplied && !release ? [] : inFront(release, kept.releases),
     lists: listsKept(inFront(secret?.list, [...shared, ...before.lists]), keys, supplied),
     homes: before.homes,
+    holds,
     isRefused: !objects.product && !spec.keepLastValid,
   };
   return withinBound({ ...memory, homes: homesOf(memory, cluster, now) }, now);
