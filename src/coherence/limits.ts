@@ -1,5 +1,6 @@
 // The limits that are counted from the cluster, rather than reported by the app.
 
+import type { COUNTS } from "../api/product-spec.js";
 import type { LimitStatus } from "../api/workload-status.js";
 import { grantedLimit } from "../license/entitlements.js";
 import type { Product } from "../license/product/product.js";
@@ -11,7 +12,7 @@ import type { Subject } from "./workload.js";
 
 const EXCESSES_SHOWN = 5;
 
-export type Counts = "Replicas" | "Nodes" | "CPU";
+export type Counts = Exclude<(typeof COUNTS)[number], "Reported">;
 
 /** Replicas by the name of the limit that they count toward. */
 export type Usage = ReadonlyMap<string, number>;

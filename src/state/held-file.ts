@@ -25,14 +25,14 @@ export class HeldFile {
     this.#stored = await textOf(this.#path);
     if (this.#stored !== undefined) {
       const record = decodeHeld(this.#stored);
-      if (!record) throw damagedFile(this.#path);
+      if (!record) throw lost(this.#path);
       return record.held;
     }
     const kept = await textOf(this.#keptPath);
     try {
       return kept === undefined ? undefined : heldIn(decodeSnapshot(kept));
     } catch (error) {
-      throw error instanceof SnapshotError ? damagedFile(this.#keptPath) : error;
+      throw error instanceof SnapshotError ? lost(this.#keptPath) : error;
     }
   }
 
@@ -54,6 +54,8 @@ function textOf(path: string): Promise<string | undefined> {
     });
 }
 
-export function damagedFile(path: string): FileError {
-  return new FileError(`Cannot read ${path}: it is damaged. Restore it from a backup, or delete it.`);
+function lost(path: string): FileError {
+  return new FileError(
+    `${path} is damaged, so the licenses that it held are lost. Supply them again, or restore it from a backup.`,
+  );
 }

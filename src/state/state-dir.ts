@@ -5,7 +5,7 @@ import type { Instant } from "../api/time.js";
 import { FileError, fileError, ifAbsent, writeAtomically } from "../disk/file-access.js";
 import { type Carried, carryForward, type Given } from "../license/held/carry-forward.js";
 import { type Held, NOTHING_HELD } from "../license/held/held.js";
-import { damagedFile, HeldFile } from "./held-file.js";
+import { HeldFile } from "./held-file.js";
 import { type RecordStore, StateStore } from "./state-store.js";
 
 const SUFFIX = ".record.json";
@@ -55,7 +55,9 @@ export class StateDir {
     );
     const held = (await file?.load().catch((error: unknown) => warnOf(error, options))) ?? NOTHING_HELD;
     for (const name of damaged) {
-      const error = damagedFile(join(folder ?? "", name + SUFFIX));
+      const error = new FileError(
+        `Cannot read ${join(folder ?? "", name + SUFFIX)}: it is damaged. Restore it from a backup, or delete it.`,
+      );
       if (name.startsWith("revocations-") && held.revocations.length === 0) throw error;
       options.warn(error.message);
     }

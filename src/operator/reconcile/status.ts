@@ -78,5 +78,6 @@ function expiringSoon({ evaluation: { verdict, reminder } }: Outcome): Condition
     return conditionOf(true, "ExpiringSoon", message);
   }
   if (verdict.mode !== "Licensed") return conditionOf(false, "NotLicensed", "No license is in force.");
-  return conditionOf(false, "NotExpiringSoon", verdict.message);
+  const cover = verdict.coveredUntil === verdict.expiresAt ? "" : " A held license follows on.";
+  return conditionOf(false, "NotExpiringSoon", verdict.message + cover);
 }

@@ -45,7 +45,9 @@ function verdictEvent(status: LicenseStatus, { level, headline }: Announcement):
     message,
     ...warnings.map((each) => each.message),
   ]);
-  const concern = reason === "Valid" && (level !== "info" || status.candidate) ? warnings[0]?.code : undefined;
+  // That a renewal waits is the least of what there is to tell.
+  const foremost = warnings.find(({ code }) => code !== "RenewalPending" && level !== "info") ?? warnings[0];
+  const concern = reason === "Valid" && (level !== "info" || status.candidate) ? foremost?.code : undefined;
   return {
     type: level === "info" ? "Normal" : "Warning",
     reason: concern ?? (reason === "Valid" ? "LicenseVerified" : reason),
