@@ -26,9 +26,9 @@ const secretSchema = z.looseObject({
 
 interface Known {
   name: string;
-  /** The resourceVersion that the watch last showed, and the one that was last read or written. */
-  seen: number;
-  read: number;
+  /** The resourceVersion that was last seen, and the one whose content was last merged or written. */
+  seen?: string | undefined;
+  read?: string;
   /** Of its record. Absent if it has none that is of the License's product. */
   digest?: string | undefined;
 }
@@ -54,7 +54,7 @@ export class HeldSecrets {
       metadataOnly: true,
       project(object) {
         const { namespace, name, resourceVersion, labels } = secretSchema.parse(object).metadata;
-        return { licenseKey: `${namespace}/${labels?.[HELD_FOR]}`, name, version: Number(resourceVersion) };
+        return { licenseKey: `${namespace}/${labels?.[HELD_FOR]}`, name, resourceVersion };
       },
       onChange: (_, next, previous) => {
         if (previous && previous.licenseKey !== next?.licenseKey) {
@@ -63,8 +63,8 @@ export class HeldSecrets {
         }
         if (!next) return;
         const known = this.#known(next.licenseKey, next.name);
-        known.seen = next.version;
-        if (known.seen > known.read) options.onChange(next.licenseKey);
+        known.seen = next.resourceVersion;
+        if (known.seen !== known.read) options.onChange(next.licenseKey);
       },
     }).synced;
   }
@@ -72,9 +72,10 @@ export class HeldSecrets {
   /** Hands over the records of the License's product that are new since the last call, or all of them. */
   async read(license: WatchedLicense, which: "all" | "new", take: (held: Held) => void): Promise<void> {
     for (const known of this.#byLicense.get(objectKey(license)) ?? []) {
-      if (which === "new" && known.seen <= known.read) continue;
+      if (which === "new" && known.seen === known.read) continue;
       const secret = await this.#get(license, known);
-      if (!secret) continue;
+      // The watch may only be behind a write of our own.
+      if (!secret || (which === "new" && secret.metadata.resourceVersion === known.read)) continue;
       const text = Buffer.from(secret.data?.[ENTRY] ?? "", "base64").toString();
       const record = decodeHeld(text, this.#options.open);
       if (text && !record)
@@ -83,7 +84,7 @@ export class HeldSecrets {
           "a held record is unreadable, and is left alone",
         );
       const held = record?.productName === license.spec.product ? record.held : undefined;
-      known.read = Number(secret.metadata.resourceVersion);
+      known.read = secret.metadata.resourceVersion;
       known.digest = held && sha256Hex(text);
       if (held) take(held);
     }
@@ -105,28 +106,34 @@ export class HeldSecrets {
     const name = `${license}-signet-held-${randomBytes(4).toString("hex")}`;
     const labels = { [HELD_FOR]: license, "app.kubernetes.io/managed-by": "signet" };
     const created = await this.#options.client.create(secrets, { metadata: { namespace, name, labels }, data });
-    Object.assign(this.#known(`${namespace}/${license}`, name), { read: versionOf(created), digest });
+    noteWrite(this.#known(`${namespace}/${license}`, name), created, digest);
   }
 
   /** Under the version that was read, so that nothing is overwritten before it has been merged. */
   async #replace(license: WatchedLicense, known: Known, data: object, digest: string | undefined): Promise<void> {
     const secret = await this.#get(license, known);
     if (!secret) throw new Error(`The Secret ${known.name} was deleted.`);
-    const metadata = { ...secret.metadata, resourceVersion: String(known.read) };
+    const metadata = { ...secret.metadata, resourceVersion: known.read };
     const updated = await this.#options.client.update(secrets, { ...secret, metadata, data });
-    Object.assign(known, { read: versionOf(updated), digest });
+    noteWrite(known, updated, digest);
   }
 
-  async #get(license: WatchedLicense, { name }: Known): Promise<z.infer<typeof secretSchema> | undefined> {
-    const object = await this.#options.client.get(secrets, { namespace: license.namespace, name });
-    if (object !== undefined) return secretSchema.parse(object);
-    this.#drop(objectKey(license), name);
-    return undefined;
+  async #get(license: WatchedLicense, known: Known): Promise<z.infer<typeof secretSchema> | undefined> {
+    const seen = known.seen;
+    const object = await this.#options.client.get(secrets, { namespace: license.namespace, name: known.name });
+    if (object === undefined) {
+      this.#drop(objectKey(license), known.name);
+      return undefined;
+    }
+    const secret = secretSchema.parse(object);
+    // Unless the watch has spoken meanwhile, perhaps of a later version.
+    if (known.seen === seen) known.seen = secret.metadata.resourceVersion;
+    return secret;
   }
 
   #known(licenseKey: string, name: string): Known {
     const all = this.#byLicense.get(licenseKey) ?? [];
-    const known = all.find((each) => each.name === name) ?? { name, seen: 0, read: 0 };
+    const known = all.find((each) => each.name === name) ?? { name };
     if (!all.includes(known)) this.#byLicense.set(licenseKey, [...all, known]);
     return known;
   }
@@ -138,6 +145,7 @@ export class HeldSecrets {
   }
 }
 
-function versionOf(object: unknown): number {
-  return Number(identify(object).resourceVersion);
+function noteWrite(known: Known, written: unknown, digest: string | undefined): void {
+  known.read = identify(written).resourceVersion;
+  known.digest = digest;
 }

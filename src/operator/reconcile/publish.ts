@@ -2,7 +2,7 @@
 
 import { licenses } from "../../api/license-resource.js";
 import type { ConditionResult } from "../../coherence/check-result.js";
-import { ApiError, type KubeClient } from "../../kube/client.js";
+import type { ApiError, KubeClient } from "../../kube/client.js";
 import { type ObjectRef, objectKey, secrets } from "../../kube/resource.js";
 import type { NamedObjects } from "../../kube/watch/named-objects.js";
 import { sha256Hex } from "../../license/digest.js";
@@ -10,13 +10,10 @@ import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot, SnapshotError } from "../
 import { quote } from "../../text/wording.js";
 import type { StoredSecret } from "../cache/stored-files.js";
 import type { WatchedLicense } from "../cache/watched-license.js";
+import { Refusals } from "./refusals.js";
 
 /** Its value is the License's name. A restore from backup changes every uid, but not this. */
 const PUBLISHED_FOR = "signet.dev/published-for";
-/** Answers that a retry alone will not change: denied by a webhook, forbidden or over quota, too large, immutable. */
-const LASTING_REFUSALS = [400, 403, 413, 422];
-/** A server error that comes this often in a row is no blip. A webhook that is down causes those. */
-const LASTING_ERRORS = 4;
 
 export interface Publication {
   changed: boolean;
@@ -31,8 +28,7 @@ export function publishedName(licenseName: string): string {
 export class Publisher {
   readonly #client: KubeClient;
   readonly #secrets: NamedObjects<StoredSecret>;
-  /** Server errors in a row, by the License's uid. */
-  readonly #errors = new Map<string, number>();
+  readonly #refusals = new Refusals();
 
   constructor(client: KubeClient, cache: NamedObjects<StoredSecret>) {
     this.#client = client;
@@ -66,20 +62,12 @@ export class Publisher {
     };
     try {
       this.#secrets.wrote(await (stored ? this.#client.update(secrets, secret) : this.#client.create(secrets, secret)));
-      this.#errors.delete(license.uid);
+      this.#refusals.clear(license.uid);
       return { changed: true };
     } catch (error) {
       this.#secrets.invalidate(objectKey(ref));
-      if (!(error instanceof ApiError && this.#lasts(error, license))) throw error;
-      return { changed: false, obstacle: refused(ref, error) };
+      return { changed: false, obstacle: refused(ref, this.#refusals.lastingOrThrow(license.uid, error)) };
     }
-  }
-
-  #lasts({ status }: ApiError, { uid }: WatchedLicense): boolean {
-    if (status < 500) return LASTING_REFUSALS.includes(status);
-    const errors = (this.#errors.get(uid) ?? 0) + 1;
-    this.#errors.set(uid, errors);
-    return errors >= LASTING_ERRORS;
   }
 }
 

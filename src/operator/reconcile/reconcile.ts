@@ -2,13 +2,14 @@
 
 import { type LicenseStatus, licenses } from "../../api/license-resource.js";
 import { SECOND } from "../../api/time.js";
-import { ApiError, hasStatus } from "../../kube/api-error.js";
+import { hasStatus } from "../../kube/api-error.js";
 import type { KubeClient } from "../../kube/client.js";
 import type { EventRecorder } from "../../kube/events.js";
 import { objectKey } from "../../kube/resource.js";
 import type { WorkQueue } from "../../kube/work-queue.js";
 import { type Announcement, announcementOf } from "../../license/announcement.js";
-import { sha256Hex } from "../../license/digest.js";
+import { digestOfFiles, sha256Hex } from "../../license/digest.js";
+import type { Files } from "../../license/files.js";
 import { type Held, mergeHeld, NOTHING_HELD } from "../../license/held/held.js";
 import { heldIn } from "../../license/held/held-record.js";
 import type { Warning } from "../../license/reasons.js";
@@ -19,6 +20,7 @@ import type { WorkloadTracker } from "../workloads/workload-tracker.js";
 import { type EvaluatedLicense, type EvaluateOptions, evaluateLicense } from "./evaluate-license.js";
 import type { Nudger } from "./nudge.js";
 import type { Publication, Publisher } from "./publish.js";
+import { Refusals } from "./refusals.js";
 import { statusOf } from "./status.js";
 import { eventsBetween } from "./transitions.js";
 import { asPodsHaveIt, type Shown } from "./unpublished.js";
@@ -59,6 +61,7 @@ interface Carried {
 export class Reconciler {
   readonly #options: ReconcilerOptions;
   readonly #carried = new Map<string, Carried>();
+  readonly #heldRefusals = new Refusals();
 
   constructor(options: ReconcilerOptions) {
     this.#options = options;
@@ -108,13 +111,13 @@ export class Reconciler {
     const known = this.#carried.get(key);
     const isKnown = known?.uid === license.uid && known.productName === productName;
     const carried = isKnown ? known : { uid: license.uid, productName, held: NOTHING_HELD };
-    const take = (held: Held): void => {
+    await cache.held.read(license, isKnown ? "new" : "all", (held) => {
       carried.held = mergeHeld(carried.held, held);
-    };
-    await cache.held.read(license, isKnown ? "new" : "all", take);
+    });
     // It may be all that an earlier release stored, or all that a restore has brought so far.
     const snapshot = isKnown && carried.held.product ? undefined : await publisher.lastSnapshot(license);
-    if (snapshot?.product.name === productName) take(heldIn(snapshot, cache.opener.ifUsable));
+    if (snapshot?.product.name === productName)
+      carried.held = withPublished(carried.held, heldIn(snapshot, cache.opener.ifUsable));
     this.#carried.set(key, carried);
     return carried;
   }
@@ -132,11 +135,12 @@ export class Reconciler {
     assertLeading();
     try {
       await cache.held.write(license, carried.held);
+      this.#heldRefusals.clear(license.uid);
       return undefined;
     } catch (error) {
-      if (!(error instanceof ApiError) || error.status === 409) throw error;
+      const refusal = this.#heldRefusals.lastingOrThrow(license.uid, error);
       const isNew = !carried.status?.warnings?.some(({ code }) => code === HELD_NOT_STORED.code);
-      if (isNew) log.error({ license: objectKey(license), error: String(error) }, "could not store what is held");
+      if (isNew) log.error({ license: objectKey(license), error: String(refusal) }, "could not store what is held");
       return HELD_NOT_STORED;
     }
   }
@@ -182,4 +186,13 @@ export class Reconciler {
     }
     return watchedLicense(written, license.spec.operatorClass);
   }
+}
+
+/** What the snapshot alone has was supplied last: under an earlier release, or while the held Secret was refused. */
+function withPublished(stored: Held, published: Held): Held {
+  const inOrder = (kind: "licenses" | "manifests"): Files[] => {
+    const digests = new Set(stored[kind].map(digestOfFiles));
+    return [...published[kind].filter((files) => !digests.has(digestOfFiles(files))), ...stored[kind]];
+  };
+  return { ...mergeHeld(stored, published), licenses: inOrder("licenses"), manifests: inOrder("manifests") };
 }

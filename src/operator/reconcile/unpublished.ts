@@ -26,7 +26,11 @@ export async function asPodsHaveIt(
   const facts = { ...snapshot.facts, pinned: verdict.pinned };
   const theirs =
     published && !published.refusal ? await evaluate(verified.product, published.artifacts, facts, now) : undefined;
-  if (isSameLicense(theirs?.license, license)) return { evaluation };
+  if (theirs && isSameLicense(theirs.license, license)) {
+    if (theirs.verdict.coveredUntil === verdict.coveredUntil) return { evaluation };
+    // A renewal that the pods lack must not silence the reminder.
+    return { evaluation: { ...theirs, supplied }, waiting: verdict.candidate && { ...verdict.candidate, ...obstacle } };
+  }
   const { state, licenseId, notBefore, expiresAt } = verdict;
   return {
     evaluation: theirs ? { ...theirs, supplied } : { ...evaluation, verdict: { ...verdict, licenseId: undefined } },
