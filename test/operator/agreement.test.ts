@@ -63,6 +63,8 @@ inBothRbacModes(cluster, (setting) => {
   beforeAll(async () => {
     site = setting.installation();
     await site.install(site.vendor.detached({ cluster_ids: [setting.clusterId] }));
+    // The scenarios share these keys, and one that retires or revokes them must not do so for the next.
+    await site.annotate({ "signet.dev/forget-keys": site.vendor.keys.map(({ id }) => id).join() });
     await site.until({ mode: "Licensed" });
     sidecar = await site.startSidecar();
   });

@@ -26,7 +26,7 @@ async function setUp(operatorClass: string) {
 describe.concurrent("the operator converges, and no sidecar answers wrongly, after", () => {
   it("a watch that goes silent", { timeout: 240_000 }, async ({ expect }) => {
     const { proxy, witness, site } = await setUp("silent");
-    await expect.poll(() => proxy.openWatches).toBe(10);
+    await expect.poll(() => proxy.openWatches).toBe(12);
     proxy.silenceWatches();
     await witness.renew("lic-2");
     expect((await site.status()).licenseId).toBe("lic-1");
@@ -93,7 +93,7 @@ describe.concurrent("the operator converges, and no sidecar answers wrongly, aft
       const { proxy, site, witness } = await setUp(`webhook-${status}`);
       proxy.fail({ status, match: ({ path, method }) => path.includes("/secrets/") && method === "PUT" });
       await witness.renew("lic-2");
-      const { conditions } = await site.until({ licenseId: "lic-2" });
+      const { conditions } = await site.until({ licenseId: "lic-1", candidate: { licenseId: "lic-2" } });
       expect(conditions).toContainEqual(expect.objectContaining({ type: "Ready", reason: "PublishFailed" }));
       proxy.heal();
       await witness.convergesOn("lic-2");
@@ -118,7 +118,7 @@ describe.concurrent("the operator converges, and no sidecar answers wrongly, aft
     proxy.refuseConnections();
     await witness.renew("lic-2");
     await logged(operator, "lost the lead");
-    // Ten watches that double their delay from 250 ms try some six times each in ten seconds, and the Lease every two.
+    // Twelve watches that double their delay from 250 ms try some six times each in ten seconds, and the Lease every two.
     expect(proxy.connections - connections).toBeLessThan(80 + (Date.now() - since) / 500);
     proxy.heal();
     await witness.convergesOn("lic-2");

@@ -120,7 +120,7 @@ inBothRbacModes(cluster, (setting) => {
     await site.setSecret(tampered(site.vendor.detached()));
     await site.until({ codes: ["ReplacementRejected"] });
     await site.remove(licensedProducts);
-    await site.until({ reason: "ProductNotFound" });
+    await site.until({ mode: "Licensed", codes: ["ReplacementRejected", "ProductNotFound"] });
     await site.setProduct();
     await site.until({ mode: "Licensed", codes: ["ReplacementRejected"] });
   });

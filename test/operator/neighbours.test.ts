@@ -55,9 +55,11 @@ inBothRbacModes(cluster, (setting) => {
     await site.install(site.vendor.detached());
     const status = await site.until({ mode: "Licensed", is: { Ready: "False" } });
     expect(status.conditions).toContainEqual(expect.objectContaining({ type: "Ready", reason: "SecretConflict" }));
+    expect(status).not.toHaveProperty("licenseId");
+    expect(status.candidate).toMatchObject({ licenseId: "lic-1", reason: "SecretConflict" });
     expect(await site.get(secrets, site.publishedName)).toEqual(theirs);
     await site.remove(secrets, site.publishedName);
-    await site.until({ is: { Ready: "True" } });
+    await site.until({ licenseId: "lic-1", is: { Ready: "True" } });
   });
 
   it("says so when the API server will not store the snapshot", async () => {
@@ -66,10 +68,10 @@ inBothRbacModes(cluster, (setting) => {
     await site.until({ is: { Ready: "True" } });
     await cluster.client.patch(secrets, { namespace: site.namespace, name: site.publishedName }, { immutable: true });
     await site.setSecret(site.vendor.detached({ license_id: "lic-2" }));
-    const status = await site.until({ licenseId: "lic-2", is: { Ready: "False" } });
+    const status = await site.until({ licenseId: "lic-1", candidate: { licenseId: "lic-2" }, is: { Ready: "False" } });
     expect(status.conditions).toContainEqual(expect.objectContaining({ type: "Ready", reason: "PublishFailed" }));
     await site.remove(secrets, site.publishedName);
-    await site.until({ is: { Ready: "True" } });
+    await site.until({ licenseId: "lic-2", is: { Ready: "True" } });
   });
 
   it("serves many Licenses beside broken ones", async () => {

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { expect, vi } from "vitest";
 import { CONDITION_TYPES, licensedProducts, licenses } from "../../src/api/license-resource.js";
 import { configMaps, events, type Resource, secrets } from "../../src/kube/resource.js";
-import { folder, type Service, startService } from "./cli.js";
+import { type Call, folder, type Service, startService } from "./cli.js";
 import type { TestCluster } from "./cluster.js";
 import { type Texts, Vendor } from "./vendor.js";
 
@@ -34,6 +34,20 @@ export async function startOperator(kubeconfig: string, ...args: string[]) {
   const operator = await launchOperator(kubeconfig, ...args);
   await logged(operator, "watching");
   return operator;
+}
+
+/** The operator's writes, its Lease apart, from a restart until it has renewed that Lease twice. */
+export async function writesAfterRestart(cluster: TestCluster, user: string, restart: () => Promise<void>) {
+  const writes = (lease: boolean) => cluster.writes(user).filter(({ resource }) => (resource === "leases") === lease);
+  const idleFor = async (renewals: number) => {
+    const wanted = writes(true).length + renewals;
+    await vi.waitFor(() => assert(writes(true).length >= wanted), PATIENCE);
+  };
+  await idleFor(1);
+  const before = writes(false).length;
+  await restart();
+  await idleFor(2);
+  return writes(false).slice(before);
 }
 
 let installations = 0;
@@ -84,6 +98,50 @@ export class Installation {
     return this.#apply(licenses, this.name, { spec: { product: this.name, secretName: this.secretName, ...spec } });
   }
 
+  annotate(annotations: Record<string, string | null>) {
+    const ref = { namespace: this.namespace, name: this.name };
+    return this.cluster.client.patch(licenses, ref, { metadata: { annotations } });
+  }
+
+  /** Each in turn, once the operator has dealt with the one before. */
+  async supply(...deliveries: Texts[]) {
+    for (const files of deliveries) {
+      const id = JSON.parse(files["license.json"] ?? "").license_id;
+      await this.setSecret(files);
+      await vi.waitFor(async () => {
+        const { licenseId, candidate } = await this.status();
+        assert.equal(candidate ? candidate.licenseId : licenseId, id);
+      }, PATIENCE);
+    }
+  }
+
+  /** Deletes the License, and its published Secret as the garbage collector would. */
+  async removeLicense(operator?: Service) {
+    await this.remove(licenses);
+    // An operator that has yet to hear of it would publish again.
+    const labels = `namespace="${this.namespace}",license="${this.name}"`;
+    const metrics = async () => (operator ? (await fetch(`${operator.healthUrl}/metrics`)).text() : "");
+    await vi.waitFor(async () => assert(!(await metrics()).includes(labels)), PATIENCE);
+    await this.remove(secrets, this.publishedName);
+  }
+
+  async heldSecrets() {
+    const found: Answer[] = [];
+    const options = { namespace: this.namespace, labelSelector: `signet.dev/held-for=${this.name}` };
+    for await (const secret of this.cluster.client.list(secrets, options)) found.push(secret);
+    return found;
+  }
+
+  /** For each held Secret that is not empty, the ids of the detached licenses in it. */
+  async heldIds(): Promise<string[][]> {
+    const records = (await this.heldSecrets()).flatMap(({ data }) =>
+      data ? JSON.parse(atob(data["held.v1.json"])) : [],
+    );
+    return records.map(({ licenses }) =>
+      licenses.map((files: Texts) => JSON.parse(atob(files["license.json"] ?? "")).license_id),
+    );
+  }
+
   get(resource: Resource, name = this.name): Promise<Answer> {
     return this.cluster.client.get(resource, { namespace: this.namespace, name });
   }
@@ -127,11 +185,21 @@ export class Installation {
     return this.#volume;
   }
 
-  async startSidecar(...args: string[]) {
+  startSidecar(...args: string[]) {
+    return this.startSidecarWith({}, ...args);
+  }
+
+  async startSidecarWith(call: Call, ...args: string[]) {
     const ports = ["--port", "0", "--health-port", "0"];
-    const sidecar = await startService(["sidecar", "--published", await this.mount(), ...ports, ...args]);
+    const sidecar = await startService(["sidecar", "--published", await this.mount(), ...ports, ...args], call);
     const verdict = async (): Promise<Answer> => (await fetch(`${sidecar.url}/v1/license`)).json();
-    return { ...sidecar, verdict };
+    /** Keeps the volume current until the verdict matches, with `codes` for its warnings. */
+    const until = (wanted: object): Promise<void> =>
+      vi.waitFor(async () => {
+        const answer = await this.mount().then(verdict);
+        expect({ ...answer, codes: answer.warnings.map(({ code }: Answer) => code) }).toMatchObject(wanted);
+      }, PATIENCE);
+    return { ...sidecar, verdict, until };
   }
 
   #apply(resource: Resource, name: string, content: object) {

@@ -36,10 +36,17 @@ async function restart() {
   operator = await startOperator(account.kubeconfig);
 }
 
-const fresh = (limits?: object) => license(vendor, { license_id: randomUUID(), renewal_of: "lic-1" }, limits);
-const withRelease = () => Site.open(cluster, {}, { ...fresh(), ...release(vendor) });
+const fresh = (limits?: object) => license(vendor, { license_id: randomUUID() }, limits);
+const withRelease = () => Site.open(cluster, {}, freshWithRelease());
 const coherent = (site: Site, reason: string) =>
   site.until({ conditions: expect.arrayContaining([expect.objectContaining({ type: "Coherent", reason })]) });
+
+/** The bundle is made out to the license itself, since licenses of one lineage would share their counts. */
+function freshWithRelease() {
+  const [id, manifests] = [{ license_id: randomUUID() }, release(vendor)];
+  const bundle = { ...JSON.parse(manifests["bundle-manifest.json"] ?? ""), ...id };
+  return { ...license(vendor, id), ...manifests, ...vendor.document("bundle-manifest", bundle, "manifest") };
+}
 
 /** Waits for this many Pods that match, and returns their names. */
 async function podsOf(site: Site, count: number, selector = "app=api") {
@@ -258,7 +265,7 @@ describe("the cluster's size", () => {
 });
 
 it("writes no status on a restart, with shared counts and Pods found by selector", async () => {
-  const files = { ...fresh(), ...release(vendor) };
+  const files = freshWithRelease();
   const sites = [
     await Site.open(cluster, {}, files),
     await Site.open(cluster, {}, files),
