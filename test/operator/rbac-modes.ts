@@ -21,33 +21,36 @@ export interface Setting {
 }
 
 export function inBothRbacModes(cluster: TestCluster, tests: (setting: Setting) => void) {
-  describe.each(["cluster-wide", "namespaced"])("with %s RBAC", (mode) => {
-    const setting = {} as Setting;
+  describe.each(["cluster-wide", "namespaced"] as const)("with %s RBAC", (mode) => tests(useOperator(cluster, mode)));
+}
 
-    beforeAll(async () => {
-      const [home, namespace] = [await cluster.namespace(), await cluster.namespace()];
-      const system = (await cluster.client.get(namespaces, { name: "kube-system" })) as { metadata: { uid: string } };
-      const clusterId = system.metadata.uid;
-      const watchNamespaces = mode === "namespaced" ? [namespace] : undefined;
-      const { kubeconfig, user } = await chartAccount(cluster, { namespace: home, watchNamespaces });
-      // Where kube-system is readable, the flag must lose to it.
-      const flags = watchNamespaces
-        ? ["--watch-namespace", namespace, "--cluster-id", clusterId]
-        : ["--cluster-id", "wrong"];
-      Object.assign(setting, { user, home, namespace, clusterId });
-      setting.installation = (vendor) => new Installation(cluster, namespace, vendor);
-      setting.start = async () => {
-        setting.operator = await startOperator(kubeconfig, ...flags);
-      };
-      setting.restart = async () => {
-        assert.equal(await setting.operator.stop(), 0);
-        await setting.start();
-      };
+/** One operator for the tests of a file or a suite. */
+export function useOperator(cluster: TestCluster, mode: "cluster-wide" | "namespaced" = "cluster-wide") {
+  const setting = {} as Setting;
+
+  beforeAll(async () => {
+    const [home, namespace] = [await cluster.namespace(), await cluster.namespace()];
+    const system = (await cluster.client.get(namespaces, { name: "kube-system" })) as { metadata: { uid: string } };
+    const clusterId = system.metadata.uid;
+    const watchNamespaces = mode === "namespaced" ? [namespace] : undefined;
+    const { kubeconfig, user } = await chartAccount(cluster, { namespace: home, watchNamespaces });
+    // Where kube-system is readable, the flag must lose to it.
+    const flags = watchNamespaces
+      ? ["--watch-namespace", namespace, "--cluster-id", clusterId]
+      : ["--cluster-id", "wrong"];
+    Object.assign(setting, { user, home, namespace, clusterId });
+    setting.installation = (vendor) => new Installation(cluster, namespace, vendor);
+    setting.start = async () => {
+      setting.operator = await startOperator(kubeconfig, ...flags);
+    };
+    setting.restart = async () => {
+      assert.equal(await setting.operator.stop(), 0);
       await setting.start();
-    });
-
-    afterAll(() => setting.operator.stop());
-
-    tests(setting);
+    };
+    await setting.start();
   });
+
+  afterAll(() => setting.operator.stop());
+
+  return setting;
 }

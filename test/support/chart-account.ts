@@ -41,5 +41,10 @@ export async function chartAccount(cluster: TestCluster, options: AccountOptions
   const mayWatch = ["auth", "can-i", "watch", "secrets", "--as", user, "-n", watchNamespaces.at(-1) ?? namespace];
   await vi.waitFor(() => kubectl(...mayWatch), { timeout: 60_000 });
   const token = await kubectl("create", "token", account, "-n", namespace, "--duration", "4h");
-  return { kubeconfig: cluster.kubeconfigFor({ token, namespace }), user };
+  const removeRoles = async () => {
+    for (const { kind, metadata } of objects.filter(({ roleRef }) => roleRef)) {
+      await kubectl("delete", kind, metadata.name, "-n", metadata.namespace ?? namespace);
+    }
+  };
+  return { kubeconfig: cluster.kubeconfigFor({ token, namespace }), user, removeRoles };
 }
