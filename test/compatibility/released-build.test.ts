@@ -1,4 +1,6 @@
 // An upgrade does not reach all parts at once: the issuer, the operator and the sidecars are installed apart.
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { beforeAll, describe, expect, it, vi } from "vitest";
 import { folder, SIGNET, signet, startService } from "../support/cli.js";
 import { useCluster } from "../support/cluster.js";
@@ -25,6 +27,12 @@ describe.skipIf(lacksReleasedCommit)("beside the released build", () => {
       expect(await signet(line.split(" "), { entry: ISSUER, cwd })).toMatchObject({ code: 0 });
     }
     const verify = "verify license --product product.yaml -o json".split(" ");
+    // The release refuses a product file with a field that it does not know, and a new product has this one.
+    const refusal = { code: 2, stderr: expect.stringContaining('"spec.restoreGraceDays"') };
+    expect(await signet(verify, { entry: released.signet, cwd })).toMatchObject(refusal);
+    const product = join(cwd, "product.yaml");
+    writeFileSync(product, readFileSync(product, "utf8").replace(/^ *restoreGraceDays:.*\n/m, ""));
+
     const before = withoutWording((await signet(verify, { entry: released.signet, cwd })).stdout);
     expect(before).toMatchObject({ mode: "Licensed", features: ["sso"], limits: { users: 25 } });
     expect(JSON.parse((await signet(verify, { entry: SIGNET, cwd })).stdout)).toMatchObject(before);
@@ -44,7 +52,8 @@ describe.skipIf(lacksReleasedCommit)("beside the released build", () => {
       await startService(["operator", "--kubeconfig", cluster.kubeconfig, ...flags], entryOf(writer));
       const { vendor } = site;
       const others = { ...vendor.manifests(), ...vendor.revocations(1, ["lic-0"]) };
-      await site.install({ ...vendor.detached(), ...others }, { product: { requireManifests: true } });
+      const product = { requireManifests: true, ...(writer === "today's" && { restoreGraceDays: 30 }) };
+      await site.install({ ...vendor.detached(), ...others }, { product });
       const volume = await vi.waitFor(() => site.mount(), PATIENCE);
       const sidecar = await runSidecar(["--published", volume], entryOf(reader));
       const follows = (verdict: object) => expect.poll(() => site.mount().then(sidecar.verdict)).toMatchObject(verdict);
