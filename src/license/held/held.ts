@@ -46,3 +46,12 @@ export function mergeHeld(newer: Held, older: Held): Held {
     firstStartAt: earliestCredible([newer.firstStartAt, older.firstStartAt]),
   };
 }
+
+/** What the snapshot alone has was supplied last: under an earlier release, or while the held Secret was refused. */
+export function mergePublished(stored: Held, published: Held): Held {
+  const inOrder = (kind: "licenses" | "manifests"): Files[] => {
+    const digests = new Set(stored[kind].map(digestOfFiles));
+    return [...published[kind].filter((files) => !digests.has(digestOfFiles(files))), ...stored[kind]];
+  };
+  return { ...mergeHeld(stored, published), licenses: inOrder("licenses"), manifests: inOrder("manifests") };
+}

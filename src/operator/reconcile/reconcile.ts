@@ -8,9 +8,8 @@ import type { EventRecorder } from "../../kube/events.js";
 import { objectKey } from "../../kube/resource.js";
 import type { WorkQueue } from "../../kube/work-queue.js";
 import { type Announcement, announcementOf } from "../../license/announcement.js";
-import { digestOfFiles, sha256Hex } from "../../license/digest.js";
-import type { Files } from "../../license/files.js";
-import { type Held, mergeHeld, NOTHING_HELD } from "../../license/held/held.js";
+import { sha256Hex } from "../../license/digest.js";
+import { type Held, mergeHeld, mergePublished, NOTHING_HELD } from "../../license/held/held.js";
 import { heldIn } from "../../license/held/held-record.js";
 import type { Warning } from "../../license/reasons.js";
 import { encodeSnapshot, type Snapshot } from "../../license/snapshot.js";
@@ -117,7 +116,7 @@ export class Reconciler {
     // It may be all that an earlier release stored, or all that a restore has brought so far.
     const snapshot = isKnown && carried.held.product ? undefined : await publisher.lastSnapshot(license);
     if (snapshot?.product.name === productName)
-      carried.held = withPublished(carried.held, heldIn(snapshot, cache.opener.ifUsable));
+      carried.held = mergePublished(carried.held, heldIn(snapshot, cache.opener.ifUsable));
     this.#carried.set(key, carried);
     return carried;
   }
@@ -186,13 +185,4 @@ export class Reconciler {
     }
     return watchedLicense(written, license.spec.operatorClass);
   }
-}
-
-/** What the snapshot alone has was supplied last: under an earlier release, or while the held Secret was refused. */
-function withPublished(stored: Held, published: Held): Held {
-  const inOrder = (kind: "licenses" | "manifests"): Files[] => {
-    const digests = new Set(stored[kind].map(digestOfFiles));
-    return [...published[kind].filter((files) => !digests.has(digestOfFiles(files))), ...stored[kind]];
-  };
-  return { ...mergeHeld(stored, published), licenses: inOrder("licenses"), manifests: inOrder("manifests") };
 }
