@@ -125,7 +125,7 @@ it("remembers a revoked key for that installation alone, until an administrator 
   await tenant.until({ mode: "Licensed", codes: [] });
 
   await kubectl("annotate", "license", site.name, "signet.dev/forget-keys=lic-1");
-  await kubectl("wait", `license/${site.name}`, "--for=condition=Licensed");
+  await kubectl("wait", `license/${site.name}`, "--for=jsonpath={.status.keyId}=lic-1");
   await kubectl("annotate", "license", site.name, "signet.dev/forget-keys-");
   await setting.restart();
   await site.supply(site.vendor.detached({ license_id: "lic-3" }));
