@@ -3,10 +3,10 @@ import { createHash } from "node:crypto";
 import { mkdir, symlink } from "node:fs/promises";
 import { basename, dirname, join } from "node:path";
 import { cacheDir, ensureBinaries } from "./binaries.js";
-import { type BinaryName, PACKAGES } from "./versions.js";
+import { type BinaryName, NEWEST } from "./versions.js";
 
 function isBinaryName(name: string): name is BinaryName {
-  return Object.hasOwn(PACKAGES, name);
+  return Object.hasOwn(NEWEST, name);
 }
 
 /** Programs from several places are linked into a folder named for that very set. */
@@ -26,7 +26,7 @@ async function folderOf(paths: readonly string[]): Promise<string> {
 
 const names = process.argv.slice(2);
 if (names.length === 0 || !names.every(isBinaryName)) {
-  console.error(`Usage: ensure.ts NAME...\nNames: ${Object.keys(PACKAGES).join(" ")}`);
+  console.error(`Usage: ensure.ts NAME...\nNames: ${Object.keys(NEWEST).join(" ")}`);
   process.exit(2);
 }
 try {

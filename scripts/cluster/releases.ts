@@ -9,7 +9,7 @@ import semver from "semver";
 import { extract } from "tar-stream";
 import { parse as parseYaml } from "yaml";
 import * as z from "zod";
-import { type BinaryName, VERSIONS } from "./versions.js";
+import { type BinaryName, programOf } from "./versions.js";
 
 const ENVTEST_INDEX = "https://raw.githubusercontent.com/kubernetes-sigs/controller-tools/HEAD/envtest-releases.yaml";
 const HELM_RELEASES = "https://get.helm.sh";
@@ -20,20 +20,25 @@ const ENVTEST_PROGRAMS: readonly string[] = ["kube-apiserver", "etcd", "kubectl"
 const OS = process.platform;
 const ARCH = process.arch === "x64" ? "amd64" : process.arch;
 
+export function hasRelease(name: BinaryName): boolean {
+  return ENVTEST_PROGRAMS.includes(name) || name === "helm" || (name !== "kind" && OS === "linux");
+}
+
 /** Puts a published build of the program into a folder, with any others from its archive, once its hash matches. */
 export async function downloadRelease(name: BinaryName, into: string, env: NodeJS.ProcessEnv): Promise<void> {
+  if (!hasRelease(name)) throw new Error(`there is no download of ${name} for ${OS}.`);
+  // envtest goes by the version of Kubernetes, whichever etcd it holds.
+  const { version } = programOf(name === "etcd" ? "kubectl" : name, env);
   if (ENVTEST_PROGRAMS.includes(name)) {
-    const { selfLink, hash } = await findEnvtest(env.SIGNET_ENVTEST_INDEX ?? ENVTEST_INDEX);
+    const { selfLink, hash } = await findEnvtest(env.SIGNET_ENVTEST_INDEX ?? ENVTEST_INDEX, version);
     await unpack(await downloadChecked(selfLink, "sha512", hash), ENVTEST_PROGRAMS, into);
   } else if (name === "helm") {
-    const url = `${env.SIGNET_HELM_RELEASES ?? HELM_RELEASES}/helm-${VERSIONS.helm}-${OS}-${ARCH}.tar.gz`;
+    const url = `${env.SIGNET_HELM_RELEASES ?? HELM_RELEASES}/helm-${version}-${OS}-${ARCH}.tar.gz`;
     await unpack(await downloadChecked(url, "sha256", await publishedHash(`${url}.sha256sum`)), [name], into);
-  } else if (name !== "kind" && OS === "linux") {
-    const url = `${env.SIGNET_KUBERNETES_RELEASES ?? KUBERNETES_RELEASES}/${VERSIONS.kubernetes}/bin/${OS}/${ARCH}/${name}`;
+  } else {
+    const url = `${env.SIGNET_KUBERNETES_RELEASES ?? KUBERNETES_RELEASES}/${version}/bin/${OS}/${ARCH}/${name}`;
     const program = await downloadChecked(url, "sha256", await publishedHash(`${url}.sha256`));
     await writeFile(join(into, name), program, { mode: 0o755 });
-  } else {
-    throw new Error(`there is no download of ${name} for ${OS}.`);
   }
 }
 
@@ -41,9 +46,9 @@ const archiveSchema = z.object({ hash: z.string(), selfLink: z.string() });
 const indexSchema = z.object({ releases: z.record(z.string(), z.record(z.string(), archiveSchema)) });
 
 /** envtest is not released for every patch of Kubernetes: any of the same minor version will do. */
-async function findEnvtest(indexUrl: string): Promise<z.infer<typeof archiveSchema>> {
+async function findEnvtest(indexUrl: string, kubernetes: string): Promise<z.infer<typeof archiveSchema>> {
   const { releases } = indexSchema.parse(parseYaml((await download(indexUrl)).toString()));
-  const minor = `${semver.major(VERSIONS.kubernetes)}.${semver.minor(VERSIONS.kubernetes)}`;
+  const minor = `${semver.major(kubernetes)}.${semver.minor(kubernetes)}`;
   const version = semver.maxSatisfying(Object.keys(releases), minor);
   const archive = version && releases[version]?.[`envtest-${version}-${OS}-${ARCH}.tar.gz`];
   if (!archive) throw new Error(`${indexUrl} lists no envtest ${minor} for ${OS}-${ARCH}.`);

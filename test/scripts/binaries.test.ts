@@ -12,7 +12,7 @@ import { pack } from "tar-stream";
 import { expect, onTestFinished, test } from "vitest";
 import { stringify } from "yaml";
 import { cacheDir, ensureBinaries } from "../../scripts/cluster/binaries.js";
-import { VERSIONS } from "../../scripts/cluster/versions.js";
+import { NEWEST, OLDEST } from "../../scripts/cluster/versions.js";
 
 const ARCH = process.arch === "x64" ? "amd64" : process.arch;
 const PLATFORM = `${process.platform}-${ARCH}`;
@@ -54,7 +54,7 @@ async function userWithoutGo() {
     SIGNET_HELM_RELEASES: url,
     SIGNET_KUBERNETES_RELEASES: url,
   };
-  const publishEnvtest = (archive: Buffer, version = VERSIONS.kubernetes.replace(/\d+$/, "0")) => {
+  const publishEnvtest = (archive: Buffer, version = NEWEST.kubelet.version.replace(/\d+$/, "0")) => {
     const entry = { hash: hash("sha512", archive), selfLink: `${url}/envtest.tar.gz` };
     files.set("/envtest.tar.gz", archive);
     files.set(
@@ -118,7 +118,7 @@ test("an archive that is altered, incomplete or of another version leaves nothin
 
 test("with no Go, Helm comes from its own archive, if that matches its hash", async () => {
   const { env, files } = await userWithoutGo();
-  const path = `/helm-${VERSIONS.helm}-${PLATFORM}.tar.gz`;
+  const path = `/helm-${NEWEST.helm.version}-${PLATFORM}.tar.gz`;
   const archive = await archiveOf(`${PLATFORM}/LICENSE`, `${PLATFORM}/helm`);
   files.set(path, archive).set(`${path}.sha256sum`, hash("sha256", "other"));
   await expect(ensureBinaries(["helm"], { env })).rejects.toThrow("does not match");
@@ -131,11 +131,30 @@ test.runIf(process.platform === "linux")(
   async () => {
     const { env, files } = await userWithoutGo();
     const name = "kube-controller-manager";
-    const path = `/${VERSIONS.kubernetes}/bin/linux/${ARCH}/${name}`;
+    const path = `/${NEWEST.kubelet.version}/bin/linux/${ARCH}/${name}`;
     files.set(path, script(name)).set(`${path}.sha256`, hash("sha256", script(name)));
     expect(outputOf((await ensureBinaries([name], { env }))[name])).toBe(name);
   },
 );
+
+test("the oldest cluster has its own server and Helm, whatever KUBEBUILDER_ASSETS holds, and today's etcd", async () => {
+  const { env: base, publishEnvtest } = await userWithoutGo();
+  const env = {
+    ...base,
+    SIGNET_CLUSTER: "oldest",
+    KUBEBUILDER_ASSETS: folderWith(tempDir(), "etcd", "kube-apiserver"),
+  };
+  publishEnvtest(await envtestArchive());
+  await expect(ensureBinaries(["kube-apiserver"], { env })).rejects.toThrow("lists no envtest 1.30");
+  publishEnvtest(await envtestArchive(), "v1.30.3");
+  expect(await ensureBinaries(["kube-apiserver", "etcd"], { env })).toEqual({
+    "kube-apiserver": join(cacheDir(env), OLDEST["kube-apiserver"].version, "kube-apiserver"),
+    etcd: join(env.KUBEBUILDER_ASSETS, "etcd"),
+  });
+  await expect(ensureBinaries(["etcd"], { env: { ...env, SIGNET_CLUSTER: "1.30" } })).rejects.toThrow(
+    "Use oldest or newest",
+  );
+});
 
 const hasGo = spawnSync("go", ["version"]).status === 0;
 
@@ -150,7 +169,34 @@ test.runIf(hasGo)("with Go, a program is built at its pinned version", { timeout
   };
   const said: string[] = [];
   const { kind } = await ensureBinaries(["kind"], { env, say: (message) => said.push(message) });
-  expect(outputOf(kind, "version")).toContain(VERSIONS.kind);
+  expect(outputOf(kind, "version")).toContain(NEWEST.kind.version);
   expect(said[0]).toContain("Building kind");
   expect(readdirSync(cacheDir(env))).toEqual(["kind"]);
 });
+
+test.runIf(hasGo)(
+  "with Go, the download comes first, unless Go has a proxy of its own or a build is asked for",
+  async () => {
+    const { env: base, files, publishEnvtest } = await userWithoutGo();
+    const attempts = async (settings: object) => {
+      const said: string[] = [];
+      const env = {
+        ...base,
+        XDG_CACHE_HOME: tempDir(),
+        PATH: join(outputOf("go", "env", "GOROOT"), "bin"),
+        GOENV: "off",
+        // There is no vendor folder, so a build fails at once, and fetches nothing.
+        GOFLAGS: "-mod=vendor",
+        ...settings,
+      };
+      await ensureBinaries(["etcd"], { env, say: (message) => said.push(message) }).catch(() => {});
+      return said.flatMap((message) => /^(\w+) etcd into/.exec(message)?.[1] ?? []);
+    };
+    publishEnvtest(await envtestArchive());
+    expect(await attempts({})).toEqual(["Downloading"]);
+    expect(await attempts({ GOPROXY: "off" })).toEqual(["Building"]);
+    expect(await attempts({ SIGNET_BUILD_CLUSTER: "1" })).toEqual(["Building"]);
+    files.clear();
+    expect(await attempts({})).toEqual(["Downloading", "Building"]);
+  },
+);

@@ -18,6 +18,6 @@ runs:
     - uses: actions/cache@v4
       with:
         path: ~/.cache/signet
-        key: tools-${{ github.job }}-${{ hashFiles('scripts/cluster/go.mod') }}
+        key: tools-${{ github.job }}-${{ hashFiles('scripts/cluster/**/go.mod') }}
     - run: npm ci
       shell: bash
