@@ -18,7 +18,6 @@ spec:
     matchLabels:
       app.kubernetes.io/name: signet
       app.kubernetes.io/instance: signet
-
 ---
 # Source: signet/templates/rbac.yaml
 apiVersion: v1
@@ -30,7 +29,6 @@ metadata:
     app.kubernetes.io/name: signet
     app.kubernetes.io/instance: signet
     app.kubernetes.io/version: "0.1.0"
-
 ---
 # Source: signet/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -77,7 +75,6 @@ rules:
     resources: [namespaces]
     resourceNames: [kube-system]
     verbs: [get]
-
 ---
 # Source: signet/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -93,7 +90,6 @@ rules:
   - apiGroups: [signet.dev]
     resources: [licenses, licensedproducts]
     verbs: [create, update, patch, delete, deletecollection]
-
 ---
 # Source: signet/templates/user-roles.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -109,7 +105,6 @@ rules:
   - apiGroups: [signet.dev]
     resources: [licenses, licensedproducts]
     verbs: [get, list, watch]
-
 ---
 # Source: signet/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -125,7 +120,6 @@ subjects:
   - kind: ServiceAccount
     name: signet
     namespace: "signet-system"
-
 ---
 # Source: signet/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -150,7 +144,6 @@ rules:
   - apiGroups: [""]
     resources: [configmaps]
     verbs: [list, watch, create, update]
-
 ---
 # Source: signet/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
@@ -167,7 +160,6 @@ subjects:
   - kind: ServiceAccount
     name: signet
     namespace: "signet-system"
-
 ---
 # Source: signet/templates/monitoring.yaml
 apiVersion: v1
@@ -187,7 +179,6 @@ spec:
     app.kubernetes.io/instance: signet
   ports:
     - {name: metrics, port: 8081, targetPort: metrics}
-
 ---
 # Source: signet/templates/deployment.yaml
 apiVersion: apps/v1
@@ -252,7 +243,6 @@ spec:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 20
             timeoutSeconds: 5
-
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -408,7 +398,6 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
-
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -559,7 +548,6 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
-
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -715,7 +703,6 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
-
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -866,7 +853,6 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
-
 ---
 # Source: signet/templates/crd-guard.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -893,7 +879,6 @@ spec:
       message: >-
         The cluster has a newer revision of this CRD, which serves older releases of Signet too.
         Keep it: with Helm, add --skip-crds.
-
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -908,7 +893,6 @@ spec:
   policyName: signet.warn
   validationActions: [Warn]
   paramRef: {selector: {}, parameterNotFoundAction: Allow}
-
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -923,7 +907,6 @@ spec:
   policyName: signet.warn-scale
   validationActions: [Warn]
   paramRef: {selector: {}, parameterNotFoundAction: Allow}
-
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -938,7 +921,6 @@ spec:
   policyName: signet.deny
   validationActions: [Deny]
   paramRef: {selector: {}, parameterNotFoundAction: Allow}
-
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -953,7 +935,6 @@ spec:
   policyName: signet.deny-scale
   validationActions: [Deny]
   paramRef: {selector: {}, parameterNotFoundAction: Allow}
-
 ---
 # Source: signet/templates/crd-guard.yaml
 apiVersion: admissionregistration.k8s.io/v1

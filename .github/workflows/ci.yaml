@@ -29,6 +29,8 @@ jobs:
       - run: npm run typecheck
       - run: npm run generate -- --check
       - run: npm test
+      - run: npm run test:oldest
+        if: matrix.node == 24
 
   e2e:
     runs-on: ubuntu-latest

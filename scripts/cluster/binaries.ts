@@ -43,7 +43,7 @@ function cacheDirOf(name: BinaryName, env: NodeJS.ProcessEnv): string {
 
 /** A run on the oldest versions must not pass on whatever KUBEBUILDER_ASSETS happens to hold. */
 function findBinary(name: BinaryName, env: NodeJS.ProcessEnv): string | undefined {
-  const assets = programOf(name, env) === NEWEST[name] ? env.KUBEBUILDER_ASSETS : undefined;
+  const assets = programOf(name, env) === NEWEST[name] ? env.KUBEBUILDER_ASSETS : env.SIGNET_OLDEST_ASSETS;
   return findIn([assets, ...(name === "kind" ? searchPath(env) : []), cacheDirOf(name, env)], name);
 }
 

@@ -13,7 +13,8 @@ export async function deployFiles(): Promise<Record<string, string>> {
   // No hook: whatever applies these files upgrades the CRDs itself.
   const args = ["template", "signet", "charts/signet", "--namespace", "signet-system", "--no-hooks"];
   const rendered = execFileSync(helm, args, { encoding: "utf8" });
-  const operator = rendered.replace(/^ *app\.kubernetes\.io\/managed-by: Helm\n/gm, "");
+  // Helm 4 ends some documents with a blank line, and Helm 3 none.
+  const operator = rendered.replace(/^ *app\.kubernetes\.io\/managed-by: Helm\n|^\n+(?=---$|(?![^]))/gm, "");
   return {
     "deploy/crds.yaml": Object.values(crdFiles()).join("---\n"),
     "deploy/operator.yaml": `# Generated from charts/signet by \`npm run generate\`. Do not edit.\n${operator}`,

@@ -62,8 +62,10 @@ test("neither the hook nor the install of an older chart downgrades them", async
 
   const tryOlder = async () => (await cluster.kubectl(["apply", "--dry-run=server", "-f", "crds"])).stderr;
   await expect.poll(tryOlder).toContain("newer revision");
-  expect((await install("older", OPERATOR_CHART)).stderr).toContain("add --skip-crds");
-  expect(await install("older", OPERATOR_CHART, "--skip-crds")).toMatchObject({ code: 0 });
+  // Helm 3 leaves a CRD that exists alone. Helm 4 applies its own over it.
+  const isHelm3 = (await cluster.helm(["version", "--short"])).stdout.startsWith("v3");
+  if (!isHelm3) expect((await install("older", OPERATOR_CHART)).stderr).toContain("add --skip-crds");
+  expect(await install("older", OPERATOR_CHART, `--skip-crds=${!isHelm3}`)).toMatchObject({ code: 0 });
   expect(await cluster.helm(["uninstall", "older", "newer"])).toMatchObject({ code: 0 });
   expect(await installed()).toEqual([ours + 1, `State${ours + 1}`]);
 });

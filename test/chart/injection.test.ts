@@ -1,4 +1,4 @@
-import { beforeAll, describe, expect, test, vi } from "vitest";
+import { beforeAll, beforeEach, describe, expect, test, vi } from "vitest";
 import { useCluster } from "../support/cluster.js";
 import { exampleChart } from "../support/example-chart.js";
 import { OPERATOR_CHART, render } from "../support/helm.js";
@@ -19,13 +19,27 @@ async function admit(labels: object, spec: object = {}, namespace = "default") {
 
 const namesOf = (items: { name: string }[] = []) => items.map(({ name }) => name);
 
+let canInject: boolean;
+beforeAll(async () => {
+  canInject = await cluster.serves("mutatingadmissionpolicies");
+});
+
+test("the chart's notes say whether this cluster injects", async () => {
+  const { code, stdout } = await cluster.helm(["install", "notes", OPERATOR_CHART, "--set=operatorClass=notes"]);
+  expect(code).toBe(0);
+  expect(stdout).toContain(canInject ? "signet.dev/inject=signet-notes" : "so no sidecar is injected");
+});
+
 // Ignore hides a broken expression, so everything runs under Fail as well.
 describe.each(["Ignore", "Fail"])("with failurePolicy %s", (failurePolicy) => {
   const operatorClass = failurePolicy.toLowerCase();
   const asking = { "signet.dev/inject": `signet-${operatorClass}`, "signet.dev/license": "acme" };
   const gated = { ...asking, "signet.dev/gate": "true" };
 
+  beforeEach(({ skip }) => skip(!canInject, "The server has no MutatingAdmissionPolicy."));
+
   beforeAll(async () => {
+    if (!canInject) return;
     const values = { operatorClass, sidecar, injection: { failurePolicy }, watchNamespaces: ["default"] };
     const install = ["install", operatorClass, OPERATOR_CHART, "-f", "-"];
     const { code, stderr } = await cluster.helm(install, JSON.stringify(values));

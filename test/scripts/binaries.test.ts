@@ -151,6 +151,11 @@ test("the oldest cluster has its own server and Helm, whatever KUBEBUILDER_ASSET
     "kube-apiserver": join(cacheDir(env), OLDEST["kube-apiserver"].version, "kube-apiserver"),
     etcd: join(env.KUBEBUILDER_ASSETS, "etcd"),
   });
+  const own = folderWith(tempDir(), "helm", "etcd");
+  expect(await ensureBinaries(["helm", "etcd"], { env: { ...env, SIGNET_OLDEST_ASSETS: own } })).toEqual({
+    helm: join(own, "helm"),
+    etcd: join(env.KUBEBUILDER_ASSETS, "etcd"),
+  });
   await expect(ensureBinaries(["etcd"], { env: { ...env, SIGNET_CLUSTER: "1.30" } })).rejects.toThrow(
     "Use oldest or newest",
   );

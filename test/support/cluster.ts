@@ -18,6 +18,8 @@ export interface TestCluster extends ControlPlane {
   apply(...objects: object[]): Promise<void>;
   /** Creates a fresh namespace and returns its name. */
   namespace(): Promise<string>;
+  /** Whether the server has a resource, by its plural. A test that needs a newer API skips by this. */
+  serves(resource: string): Promise<boolean>;
 }
 
 /** A real control plane for one test file, with the project's CRDs. Usable from the file's `beforeAll` on. */
@@ -57,6 +59,10 @@ function withConveniences(controlPlane: ControlPlane): TestCluster {
         ["apply", "-f", "-"],
         JSON.stringify({ apiVersion: "v1", kind: "List", items }),
       );
+    },
+    async serves(resource: string) {
+      const names = await kubectlOrThrow(controlPlane, ["api-resources", "-o", "name"]);
+      return names.split("\n").some((name) => name.split(".")[0] === resource);
     },
     async namespace() {
       const name = `test-${++namespaceCount}`;

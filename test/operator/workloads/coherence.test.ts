@@ -190,7 +190,8 @@ describe("images", () => {
     expect(await coherent(site, "DigestMismatch")).toMatchObject({ workloads: [{ kind: "CronJob", replicas: 1 }] });
   });
 
-  it("takes a container that admission added to a bare Pod for injected", async () => {
+  it("takes a container that admission added to a bare Pod for injected", async ({ skip }) => {
+    skip(!(await cluster.serves("mutatingadmissionpolicies")));
     const site = await withRelease();
     const [apiVersion, metadata] = ["admissionregistration.k8s.io/v1", { name: "mesh" }];
     const container = 'Object.spec.containers{name: "envoy", image: "envoy:1"}';
