@@ -47,11 +47,13 @@ export function partsAfterRegistry({ path }: ImageReference): number {
   return path.length - Number(hasRegistry);
 }
 
-/** Admission may move a Pod's image to a mirror, or resolve its tag to a digest. Any other difference is a swap. */
+/** By name alone: admission may move a Pod's image to a mirror, or resolve its tag to a digest. */
 export function isSameImage(template: ImageReference, pod: ImageReference): boolean {
   if (template.digest !== undefined) return pod.digest === template.digest;
   const resolved = pod.tag === undefined && pod.digest !== undefined;
-  const sameTag = resolved || (pod.tag ?? "latest") === (template.tag ?? "latest");
+  // Zarf adds a checksum of the original name to the tag.
+  const tags = [pod.tag ?? "latest", pod.tag?.replace(/-zarf-\d+$/, "")];
+  const sameTag = resolved || tags.includes(template.tag ?? "latest");
   // A mirror with no folders serves acme/api as acme-api.
   return sameTag && (pod.path.at(-1) ?? "").endsWith(template.path.at(-1) ?? "");
 }

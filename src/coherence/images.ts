@@ -30,6 +30,7 @@ interface Run {
   reference: ImageReference;
   digest: string | undefined;
   conclusive: boolean;
+  unedited: boolean;
 }
 
 export class ImageRules {
@@ -60,7 +61,10 @@ export class ImageRules {
     const reference = parseImage(container.image);
     // The runtime enforces a digest in the template, though it may report another one, of one platform or a mirror.
     if (reference.digest !== undefined) return this.#checkDigest(container, reference.digest);
-    const reported = runs.filter((run) => run.digest !== undefined && isSameImage(reference, run.reference));
+    // Outside a rollout, a Pod with a signed digest is this template's image, whatever admission named it.
+    const isOfTemplate = (run: Run): boolean =>
+      isSameImage(reference, run.reference) || (outdated === "none" && this.#signedAs(run).length > 0);
+    const reported = runs.filter((run) => run.digest !== undefined && isOfTemplate(run));
     const telling = reported.filter(
       (run) => this.#byDigest(run.digest).length > 0 || (run.conclusive && outdated !== "any"),
     );
@@ -89,17 +93,24 @@ export class ImageRules {
     return [...this.#checkNeeds(candidates), digestUnknown(container.image, digestsOf(candidates))];
   }
 
-  /** What a swapped Pod reports may still be of the image that it ran before, so only a digest in its spec clears it. */
   #checkSwaps(container: Container, runs: readonly Run[]): Remark[] {
     const template = parseImage(container.image);
     return runs
       .filter(({ reference }) => !isSameImage(template, reference))
-      .flatMap(({ pod, image, reference, digest }) => {
-        const signed = this.#byDigest(reference.digest);
+      .flatMap((run) => {
+        const { pod, image, digest, unedited } = run;
+        const signed = this.#signedAs(run);
         if (signed.length > 0) return this.#checkNeeds(signed);
+        // It has not started, and may yet report a signed digest.
+        if (unedited && digest === undefined) return [];
         const ofProduct = this.#byDigest(digest).length > 0 || this.#byName({ ...container, image }).length > 0;
         return container.companion && !ofProduct ? [] : [imageSwapped(pod, image, container.image)];
       });
+  }
+
+  /** What an edited Pod reports may still be of the image that it ran before, so there only its spec counts. */
+  #signedAs({ unedited, reference, digest }: Run): SignedImage[] {
+    return this.#byDigest(unedited ? digest : reference.digest);
   }
 
   /** An image that is listed more than once is allowed if any of its entries is. */
@@ -136,11 +147,11 @@ export class ImageRules {
   }
 }
 
-function runOf(pod: string, { image, imageId }: Container): Run {
+function runOf(pod: string, { image, imageId, unedited = false }: Container): Run {
   const reference = parseImage(image);
   const known =
     reference.digest === undefined ? reportedDigest(imageId) : { digest: reference.digest, conclusive: true };
-  return { pod, image, reference, digest: known?.digest, conclusive: known?.conclusive ?? false };
+  return { pod, image, reference, digest: known?.digest, conclusive: known?.conclusive ?? false, unedited };
 }
 
 function digestsOf(entries: readonly SignedImage[]): string[] {

@@ -21,7 +21,7 @@ const marksSchema = z.object({
   ),
 });
 
-const fieldSet = z.optional(z.record(z.string(), z.unknown()));
+const fieldSet = z.optional(z.record(z.string(), z.record(z.string(), z.unknown())));
 const writtenSpec = z.object({ "f:containers": fieldSet, "f:initContainers": fieldSet });
 
 const metadataSchema = z.extend(marksSchema, {

@@ -95,6 +95,7 @@ function readPod(object: unknown, kind: string): Workload {
       ...container,
       companion: container.companion || wasInjected(container.name),
       imageId: statuses.find(({ name }) => name === container.name)?.imageID || undefined,
+      unedited: isUnedited(metadata, container.name),
     })),
     owners: ownersOf(metadata),
     createdAt: metadata.creationTimestamp ?? undefined,
@@ -107,6 +108,15 @@ function injectedInto({ managedFields }: Metadata): (name: string) => boolean {
     Object.keys({ ...fieldsV1?.["f:spec"]?.["f:containers"], ...fieldsV1?.["f:spec"]?.["f:initContainers"] }),
   );
   return (name) => MESH_CONTAINER.test(name) || (written.length > 0 && !written.includes(`k:{"name":"${name}"}`));
+}
+
+/** Whoever changes a container's image takes that field from the writer of its name. Admission does not. */
+function isUnedited({ managedFields }: Metadata, name: string): boolean {
+  const writers = (managedFields ?? [])
+    .flatMap(({ fieldsV1 }) => Object.values(fieldsV1?.["f:spec"] ?? {}))
+    .map((containers) => containers?.[`k:{"name":"${name}"}`] ?? {})
+    .filter((fields) => "f:name" in fields);
+  return writers.length > 0 && writers.every((fields) => "f:image" in fields);
 }
 
 /** ReplicaSets and Jobs are named after what made them, which spares a watch on each of them. */

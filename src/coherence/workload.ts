@@ -23,6 +23,8 @@ export interface Container {
   companion: boolean;
   /** What the kubelet says that it runs. Only a Pod's container has one. */
   imageId?: string | undefined;
+  /** Whether the Pod is known to have had this image since it was admitted. */
+  unedited?: boolean;
 }
 
 /**

@@ -138,7 +138,19 @@ describe("images that Pods run", () => {
   const ROLLING = { replicas: 2, updatedReplicas: 1 };
   const STALLED = { ...ROLLING, conditions: [{ type: "Progressing", status: "False" }] };
 
-  it.each<[string, { template?: string; pod?: string; reports?: string; status?: object }, string[]]>([
+  const ZARF = "127.0.0.1:31999/acme/api";
+  const ZARF_TAGGED = `${ZARF}:2.4.0-zarf-123456`;
+  const RENAMED = "mirror.test/f3a9:1";
+  const writer = (...fields: string[]) => {
+    const app = Object.fromEntries(fields.map((field) => [`f:${field}`, {}]));
+    return { fieldsV1: { "f:spec": { "f:containers": { 'k:{"name":"app"}': app } } } };
+  };
+  const ADMITTED = { managedFields: [writer("name", "image")] };
+  const EDITED = { managedFields: [writer("name"), writer("image")] };
+
+  it.each<
+    [string, { template?: string; pod?: string; reports?: string; status?: object; metadata?: object }, string[]]
+  >([
     ["a signed digest", { reports: SIGNED_API }, []],
     ["one platform's digest, through Docker", { reports: `docker-pullable://${API}@${digest("api-arm64")}` }, []],
     ["another digest", { reports: OTHER }, ["DigestMismatch"]],
@@ -161,6 +173,37 @@ describe("images that Pods run", () => {
     ["a platform's unlisted digest of a pinned index", { template: SIGNED_API, reports: OTHER }, []],
     ["a Pod that admission moved to a mirror", { pod: "mirror.test:5000/acme-api:2.4.0", reports: SIGNED_API }, []],
     ["a Pod whose tag admission resolved", { pod: SIGNED_API }, []],
+    ["a Pod that Zarf renamed", { pod: ZARF_TAGGED, reports: `${ZARF}@${digest("api-arm64")}` }, []],
+    ["one that has not started", { pod: ZARF_TAGGED }, ["DigestUnknown"]],
+    [
+      "one whose template has a digest",
+      { template: `${TAGGED}@${digest("api")}`, pod: `${ZARF}@${digest("api")}` },
+      [],
+    ],
+    ["one whose template has no tag", { template: API, pod: `${ZARF}:latest-zarf-1` }, ["DigestUnknown"]],
+    ["an impostor in Zarf's registry", { pod: ZARF_TAGGED, reports: `${ZARF}@${digest("x")}` }, ["DigestMismatch"]],
+    [
+      "a swap under Zarf",
+      { pod: `${ZARF}:9-zarf-123456`, reports: SIGNED_API, metadata: EDITED },
+      ["ImageSwapped", "DigestUnknown"],
+    ],
+    ["a Pod that admission gave any name", { pod: RENAMED, reports: SIGNED_API, metadata: ADMITTED }, []],
+    ["one that has yet to report", { pod: RENAMED, metadata: ADMITTED }, ["DigestUnknown"]],
+    [
+      "one that reports an ungranted image",
+      { pod: RENAMED, reports: digest("audit"), metadata: ADMITTED },
+      ["ImageFeatureNotGranted"],
+    ],
+    [
+      "one that reports an unsigned image",
+      { template: SIGNED_API, pod: RENAMED, reports: digest("x"), metadata: ADMITTED },
+      ["ImageSwapped"],
+    ],
+    [
+      "a swap that the kubelet has yet to report",
+      { template: SIGNED_API, pod: "nginx:1", reports: SIGNED_API, metadata: EDITED },
+      ["ImageSwapped"],
+    ],
     ["a swap", { template: SIGNED_API, pod: "nginx:1", reports: SIGNED_API }, ["ImageSwapped"]],
     ["a swap of the tag", { pod: `${API}:9`, reports: OTHER }, ["ImageSwapped", "DigestUnknown"]],
     [
@@ -174,8 +217,10 @@ describe("images that Pods run", () => {
       { template: OTHER, pod: SIGNED_API, status: ROLLING },
       ["DigestMismatch"],
     ],
-  ])("checks %s", async (_, { template = TAGGED, pod = template, reports = "", status }, codes) => {
-    const pods = ["a", "b"].map((name) => podOf("api", name, { images: { app: pod }, status: running(reports) }));
+  ])("checks %s", async (_, { template = TAGGED, pod = template, reports = "", status, metadata }, codes) => {
+    const pods = ["a", "b"].map((name) =>
+      podOf("api", name, { images: { app: pod }, status: running(reports), metadata }),
+    );
     const result = await checked([workload("Deployment", { images: { app: template }, status }), ...pods]);
     expect(result.codes).toEqual(codes);
     expect(result.coherent.status).toBe(codes.every((code) => code === "DigestUnknown") ? "True" : "False");
