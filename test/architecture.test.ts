@@ -15,7 +15,7 @@ const MAY_IMPORT: Record<string, string[]> = {
   sidecar: ["license", "disk", "state"],
   operator: ["license", "coherence", "kube", "state"],
   customer: ["license", "disk", "kube"],
-  issuer: ["license", "disk", "customer"],
+  issuer: ["license", "coherence", "disk", "customer"],
   cli: ["license", "coherence", "kube", "disk", "state", "sidecar", "operator", "customer", "crds"],
   "cli/issuer": ["license", "disk", "customer", "issuer", "cli"],
 };
