@@ -17,7 +17,9 @@ import { openDocument } from "../../license/verify/formats/signed-document.js";
 import { MAX_FILE_BYTES } from "../../license/verify/input/text.js";
 import { type BundleManifest, coversVersion } from "../../license/verify/manifests.js";
 import { verifyLicense } from "../../license/verify/verify-license.js";
-import { plural, quote } from "../../text/wording.js";
+import { plural, quote, quoteList } from "../../text/wording.js";
+import { imagesAmong } from "../images/find-images.js";
+import { variesByNode, withImages } from "../images/listing.js";
 import { IssuerError } from "../issuer-error.js";
 import { FOR_MANIFESTS, type Issuer, openSigner, type Signer, signatureFile, signDocument } from "../keys/signer.js";
 import { filesOf, openRecords } from "../records/records.js";
@@ -54,7 +56,7 @@ interface Plan {
   bundleId: string;
   terms: Terms;
   release: Release;
-  /** The license, the product manifest and the newest revocation list. */
+  /** The license and the newest revocation list. */
   signed: Files;
   payload: PayloadFile[];
   signer: Signer;
@@ -72,7 +74,8 @@ export async function packageDelivery(issuer: Issuer, order: PackageOrder, progr
   const trial = await checkInstallable(issuer.product, await withBundleManifest(issuer, plan, blank), issuer);
   if (isFault(trial)) throw refusal(trial);
 
-  const signed = await withBundleManifest(issuer, plan, await hashPayload(issuer, payload, progress));
+  const { release, notes: imageNotes } = await withPayloadImages(issuer, plan, progress);
+  const signed = await withBundleManifest(issuer, { ...plan, release }, await hashPayload(issuer, payload, progress));
   const name = `${bundleId}.tar.gz`;
   const staging = join(dirname(resolve(out)), `.${bundleId}.${randomBytes(6).toString("hex")}.tmp`);
   await makeFolder(staging);
@@ -100,7 +103,7 @@ export async function packageDelivery(issuer: Issuer, order: PackageOrder, progr
   }
   const { version } = plan.release.manifest;
   const { licenseId } = plan.terms;
-  const notes = trial.notes.map(withoutCustomersRemedy);
+  const notes = [...trial.notes.map(withoutCustomersRemedy), ...imageNotes];
   return { bundleId, licenseId, version, out, archive: join(out, name), files: payload.length, notes };
 }
 
@@ -129,15 +132,36 @@ async function planOf(issuer: Issuer, order: PackageOrder): Promise<Plan> {
     bundleId,
     terms,
     release,
-    signed: new Map([...files, ...release.files, ...revocations]),
+    signed: new Map([...files, ...revocations]),
     payload,
     signer,
     out,
   };
 }
 
+/** Digests that the release lacks go into this delivery's own product manifest. Charts may carry the recorded one, so it stays. */
+async function withPayloadImages(
+  { product }: Issuer,
+  { release, payload, signer }: Plan,
+  progress: Progress,
+): Promise<{ release: Release; notes: string[] }> {
+  const found = await imagesAmong(payload, progress);
+  const { images, added, leftOut } = withImages(release.manifest.images, found.images);
+  const notes = [...found.unread, ...leftOut].map((cause) => `Some images may not be signed. ${cause}`);
+  if (added.length === 0) return { release, notes };
+  const { value } = await openDocument(release.files, "product-manifest", product.keys, "manifest");
+  const files = signDocument(signer, "product-manifest", { ...value, key_id: signer.id, images });
+  const { version } = release.manifest;
+  const sources = [...new Set(added.map(({ source }) => source))];
+  const note =
+    `The release ${version} lacks digests of the images in ${quoteList(sources)}, so they are signed for this delivery alone. ` +
+    `If your chart carries the product manifest, run "signet-issuer manifest ${version} --archive PAYLOAD --force", and give it the new one.`;
+  return { release: { ...release, files }, notes: [note, ...variesByNode(added), ...notes] };
+}
+
 async function withBundleManifest({ product }: Issuer, plan: Plan, payload: readonly Listed[]): Promise<Files> {
-  const { signed, signer, terms, release } = plan;
+  const { signer, terms, release } = plan;
+  const signed = new Map([...plan.signed, ...release.files]);
   const own = [...inArchive(signed)].map(([path, bytes]) => ({ path, size: bytes.length, sha256: sha256Hex(bytes) }));
   const productManifest = await openDocument(release.files, "product-manifest", product.keys, "manifest");
   const files = signDocument(signer, "bundle-manifest", {

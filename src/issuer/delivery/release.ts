@@ -3,6 +3,7 @@ import { join } from "node:path";
 import rcompare from "semver/functions/rcompare.js";
 import valid from "semver/functions/valid.js";
 import * as z from "zod/mini";
+import type { Progress } from "../../customer/delivery/streaming.js";
 import { ifAbsent, readSmallFile } from "../../disk/file-access.js";
 import { digestOfFiles } from "../../license/digest.js";
 import type { Files } from "../../license/files.js";
@@ -13,6 +14,8 @@ import { readText } from "../../license/verify/input/text.js";
 import { type ProductManifest, verifyManifests } from "../../license/verify/manifests.js";
 import { quote, quoteList } from "../../text/wording.js";
 import { DEFAULT_TIER } from "../draft.js";
+import { type FoundImage, imagesAt } from "../images/find-images.js";
+import { variesByNode, withImages } from "../images/listing.js";
 import { IssuerError } from "../issuer-error.js";
 import { FOR_MANIFESTS, type Issuer, openSigner, signDocument } from "../keys/signer.js";
 import { readOneDocument } from "../order.js";
@@ -25,9 +28,10 @@ const FILES = [MANIFEST, "product-manifest.sig"];
 const name = z.string().check(z.minLength(1));
 const imageSchema = z.strictObject({
   name: z.string().check(z.regex(/^(?:[^\s@]+\/)?[^\s@:/]+$/, "expected an image's name without tag or digest")),
-  digests: z
-    .array(z.string().check(z.regex(/^sha256:[\da-f]{64}$/, "expected sha256: and 64 lower-case hex digits")))
-    .check(z.minLength(1)),
+  digests: z._default(
+    z.array(z.string().check(z.regex(/^sha256:[\da-f]{64}$/, "expected sha256: and 64 lower-case hex digits"))),
+    [],
+  ),
   editions: z.optional(z.array(name).check(z.minLength(1))),
   features: z.optional(z.array(name)),
 });
@@ -44,6 +48,8 @@ export interface ReleaseOrder {
   editions?: readonly string[] | undefined;
   /** As `name@sha256:...`. */
   images?: readonly string[] | undefined;
+  /** As `path` or `name=path`. */
+  archives?: readonly string[] | undefined;
   out?: string | undefined;
   force?: boolean | undefined;
 }
@@ -54,20 +60,28 @@ export interface Release {
   folder: string;
 }
 
-export async function signRelease(issuer: Issuer, order: ReleaseOrder): Promise<Release> {
+export async function signRelease(
+  issuer: Issuer,
+  order: ReleaseOrder,
+  progress: Progress,
+): Promise<Release & { notes: string[] }> {
   const { product } = issuer;
   const { version } = order;
   if (valid(version) === null) throw new IssuerError(`${quote(version)} is no semantic version. Write it like 2.4.0.`);
   const folder = order.out ?? join(issuer.folder.releases, fileNameOf(version));
   const present = await readFiles(folder);
-  const content = await contentOf(order, product, order.force ? present : undefined);
+  const listed = await contentOf(order, product, order.force ? present : undefined);
+  // Before the progress line, which would draw over a question for the passphrase.
   const signer = await openSigner(issuer, FOR_MANIFESTS);
+  const found: FoundImage[] = [];
+  for (const archive of order.archives ?? []) found.push(...(await imagesAt(archive, progress)));
   const document = {
     type: "product-manifest",
     key_id: signer.id,
     product: signedNames(product)[0],
     version,
-    ...content,
+    editions: listed.editions,
+    images: completed(listed.images, found),
   };
   const files = signDocument(signer, "product-manifest", document);
   if (present && digestOfFiles(present) !== digestOfFiles(files) && !order.force) {
@@ -75,7 +89,7 @@ export async function signRelease(issuer: Issuer, order: ReleaseOrder): Promise<
   }
   await unlessFault(files, folder, product);
   await replaceFiles(folder, files);
-  return readRelease(issuer, folder);
+  return { ...(await readRelease(issuer, folder)), notes: variesByNode(found) };
 }
 
 /** `which` is a version in the vendor's folder, or a folder. Absent: the highest version that `fits`. */
@@ -123,13 +137,25 @@ async function contentOf(
   const flags = parseContent({ editions: order.editions, images: order.images?.map(imageOf) }, "The flags");
   const editions = flags.editions ?? file.editions ?? Object.keys(spec.tiers ?? { [DEFAULT_TIER]: {} });
   const images = merged([...(file.images ?? []), ...(flags.images ?? [])]);
-  if (images.length === 0) throw new IssuerError("A release needs an image. Give --image NAME@sha256:DIGEST.");
+  if (images.length === 0 && !order.archives)
+    throw new IssuerError("A release needs an image. Give --archive PATH, or --image NAME@sha256:DIGEST.");
   const unlisted = editions.find((edition) => spec.onlyListedTiers && !own(spec.tiers, edition));
   if (unlisted !== undefined) throw new IssuerError(`The product has no tier ${quote(unlisted)}. Check the editions.`);
   const stray = images.flatMap((image) => image.editions ?? []).find((edition) => !editions.includes(edition));
   if (stray === undefined) return { editions, images };
   throw new IssuerError(
     `An image is for ${quote(stray)}, but the editions are ${quoteList(editions)}. Add it to them.`,
+  );
+}
+
+function completed(listed: readonly Image[], found: readonly FoundImage[]): Image[] {
+  const { images, leftOut } = withImages(listed, found);
+  if (leftOut[0] !== undefined) throw new IssuerError(leftOut[0]);
+  const bare = images.find(({ digests }) => digests.length === 0);
+  if (!bare) return parseContent({ images }, "An archive's image").images ?? [];
+  const names = [...new Set(found.flatMap((image) => image.names))];
+  throw new IssuerError(
+    `The image ${quote(bare.name)} has no digest, and the archives hold ${quoteList(names)}. Give --archive PATH with it, or correct its name.`,
   );
 }
 
