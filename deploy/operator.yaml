@@ -219,13 +219,8 @@ spec:
           image: "localhost/signet:0.1.0"
           imagePullPolicy: IfNotPresent
           terminationMessagePolicy: FallbackToLogsOnError
-          securityContext:
-            runAsNonRoot: true
-            allowPrivilegeEscalation: false
-            readOnlyRootFilesystem: true
-            capabilities: {drop: [ALL]}
-            seccompProfile: {type: RuntimeDefault}
-          resources: {"limits":{"memory":"384Mi"},"requests":{"cpu":"20m","memory":"128Mi"}}
+          securityContext: {"allowPrivilegeEscalation":false,"capabilities":{"drop":["ALL"]},"readOnlyRootFilesystem":true,"runAsNonRoot":true,"seccompProfile":{"type":"RuntimeDefault"}}
+          resources: {"limits":{"cpu":"500m","memory":"384Mi"},"requests":{"cpu":"125m","memory":"128Mi"}}
           args:
             - operator
             - --log-level=info

@@ -51,13 +51,18 @@ sidecar:
   # How long a new pod is held back for its first snapshot.
   startupWaitSeconds: 120
   serveProof: false
+  # Requests equal limits, so that a Guaranteed pod stays so. An amount of "" is left out.
   resources:
-    requests: {cpu: 10m, memory: 32Mi}
-    limits: {memory: 64Mi}
+    requests: {cpu: 100m, memory: 64Mi}
+    limits: {cpu: 100m, memory: 64Mi}
+  # Merged over Pod Security "restricted".
+  securityContext: {}
 
+# For the operator and its hook.
 resources:
-  requests: {cpu: 20m, memory: 128Mi}
-  limits: {memory: 384Mi}
+  requests: {cpu: 125m, memory: 128Mi}
+  limits: {cpu: 500m, memory: 384Mi}
+securityContext: {}
 
 podDisruptionBudget:
   # It is left out with one replica.

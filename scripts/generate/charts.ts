@@ -1,11 +1,18 @@
-// The chart's copy of the CRDs, and the plain manifests that are rendered from the chart.
+// The chart's copies of the CRDs and of the library's container parts, and the plain manifests that are rendered from the chart.
 import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { ensureBinaries } from "../cluster/binaries.js";
 import { crdFiles } from "./crds.js";
 
 /** Helm packages nothing from outside a chart's folder. */
 export function chartCrdFiles(): Record<string, string> {
   return Object.fromEntries(Object.entries(crdFiles()).map(([path, text]) => [`charts/signet/${path}`, text]));
+}
+
+/** The operator's chart installs from a checkout as it is, so it cannot depend on the library. */
+export function containerTemplateFile(): Record<string, string> {
+  const text = readFileSync("charts/signet-lib/templates/_container.tpl", "utf8");
+  return { "charts/signet/templates/_container.tpl": text.replaceAll('"signet-lib.', '"signet.') };
 }
 
 export async function deployFiles(): Promise<Record<string, string>> {

@@ -1,7 +1,7 @@
 // Writes every generated file. With --check it writes nothing, and fails if one is stale.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { chartCrdFiles, deployFiles } from "./charts.js";
+import { chartCrdFiles, containerTemplateFile, deployFiles } from "./charts.js";
 import { crdFiles } from "./crds.js";
 import { publicSurfaceFile } from "./public-surface.js";
 import { referencePages } from "./reference.js";
@@ -10,6 +10,7 @@ import { referencePages } from "./reference.js";
 const GENERATORS: (() => Record<string, string> | Promise<Record<string, string>>)[] = [
   crdFiles,
   chartCrdFiles,
+  containerTemplateFile,
   deployFiles,
   referencePages,
   publicSurfaceFile,

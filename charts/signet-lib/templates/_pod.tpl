@@ -33,13 +33,13 @@ http://localhost:{{ int (include "signet-lib.settings" . | fromJson).sidecar.por
   ports:
     - {name: signet-metrics, containerPort: {{ $healthPort }}}
   startupProbe:
-    httpGet: {path: /readyz, port: {{ $healthPort }}}
+    {{- include "signet-lib.probe" (list $healthPort "/readyz") | nindent 4 }}
     periodSeconds: 1
     failureThreshold: {{ add $sidecar.startupWaitSeconds 60 }}
   livenessProbe:
-    httpGet: {path: /healthz, port: {{ $healthPort }}}
-    periodSeconds: 20
-    timeoutSeconds: 5
+    {{- include "signet-lib.probe" (list $healthPort "/healthz") | nindent 4 }}
+    periodSeconds: 60
+    failureThreshold: 2
 {{- end }}
 
 {{/* An item of initContainers, before the sidecar. It holds the pod back while nothing is granted. */}}
@@ -63,21 +63,18 @@ http://localhost:{{ int (include "signet-lib.settings" . | fromJson).sidecar.por
 {{- $image.repository }}:{{ $image.tag | default (include "signet-lib.version" .) }}{{ with $image.digest }}@{{ . }}{{ end }}
 {{- end }}
 
-{{/* Pod Security "restricted". There is no runAsUser, because OpenShift picks the UID. */}}
+{{/* What sidecar and gate have in common. An include cannot see its pod, so it goes by the value that `helm create` writes. */}}
 {{- define "signet-lib.container" -}}
-{{- $settings := include "signet-lib.settings" . | fromJson -}}
+{{- $settings := include "signet-lib.settings" . | fromJson }}
+{{- $pod := .Values.podSecurityContext }}
+{{- $isRootPod := and (kindIs "map" $pod) (eq (toString $pod.runAsUser) "0") -}}
 image: {{ include "signet-lib.image" . | quote }}
 imagePullPolicy: {{ $settings.image.pullPolicy }}
 terminationMessagePolicy: FallbackToLogsOnError
 env:
   - {name: SIGNET_RELEASE, value: {{ include "signet-lib.release" . | quote }}}
-securityContext:
-  runAsNonRoot: true
-  allowPrivilegeEscalation: false
-  readOnlyRootFilesystem: true
-  capabilities: {drop: [ALL]}
-  seccompProfile: {type: RuntimeDefault}
-resources: {{ toJson $settings.sidecar.resources }}
+securityContext: {{ include ($isRootPod | ternary "signet-lib.rootPodSecurityContext" "signet-lib.securityContext") $settings.sidecar.securityContext }}
+resources: {{ include "signet-lib.containerResources" (list $settings.sidecar.resources (include "signet-lib.defaults" . | fromYaml).sidecar.resources) }}
 volumeMounts:
   - {name: signet-published, mountPath: /var/run/signet, readOnly: true}
 {{- end }}

@@ -9,8 +9,9 @@ sidecar:
   startupWaitSeconds: 120
   serveProof: false
   resources:
-    requests: {cpu: 10m, memory: 32Mi}
-    limits: {memory: 64Mi}
+    requests: {cpu: 100m, memory: 64Mi}
+    limits: {cpu: 100m, memory: 64Mi}
+  securityContext: {}
 {{- end }}
 
 {{- define "signet-lib.version" }}0.1.0{{ end }}

@@ -43,13 +43,10 @@ labels:
 {{- $image.repository }}:{{ $image.tag | default .Chart.AppVersion }}{{ with $image.digest }}@{{ . }}{{ end }}
 {{- end }}
 
-{{/* Pod Security "restricted". There is no runAsUser, because OpenShift picks the UID. */}}
-{{- define "signet.securityContext" -}}
-runAsNonRoot: true
-allowPrivilegeEscalation: false
-readOnlyRootFilesystem: true
-capabilities: {drop: [ALL]}
-seccompProfile: {type: RuntimeDefault}
+{{/* As in values.yaml, which a template cannot tell from what the user gave. */}}
+{{- define "signet.defaultResources" -}}
+operator: {requests: {cpu: 125m, memory: 128Mi}, limits: {cpu: 500m, memory: 384Mi}}
+sidecar: {requests: {cpu: 100m, memory: 64Mi}, limits: {cpu: 100m, memory: 64Mi}}
 {{- end }}
 
 {{/* What the operator's container and the hook's have in common. */}}
@@ -57,9 +54,8 @@ seccompProfile: {type: RuntimeDefault}
 image: {{ include "signet.image" . | quote }}
 imagePullPolicy: {{ .Values.image.pullPolicy }}
 terminationMessagePolicy: FallbackToLogsOnError
-securityContext:
-  {{- include "signet.securityContext" . | nindent 2 }}
-resources: {{ toJson .Values.resources }}
+securityContext: {{ include "signet.securityContext" .Values.securityContext }}
+resources: {{ include "signet.containerResources" (list .Values.resources (include "signet.defaultResources" . | fromYaml).operator) }}
 {{- end }}
 
 {{/*

@@ -65,7 +65,9 @@ spec:
   template:
     metadata:
       labels:
-        {{- merge (dict "app.kubernetes.io/name" "signet-crds" "app.kubernetes.io/instance" $name) .Values.podLabels | toYaml | nindent 8 }}
+        {{- /* A classic Istio proxy never exits, so the Job would never finish. */}}
+        {{- $labels := dict "app.kubernetes.io/name" "signet-crds" "app.kubernetes.io/instance" $name "sidecar.istio.io/inject" "false" }}
+        {{- merge $labels .Values.podLabels | toYaml | nindent 8 }}
       {{- with .Values.podAnnotations }}
       annotations: {{ toJson . }}
       {{- end }}

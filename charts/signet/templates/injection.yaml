@@ -22,9 +22,11 @@ common:
   env:
     - name: SIGNET_RELEASE
       value: "=object.metadata.labels[?'app.kubernetes.io/version'].orValue('')"
-  securityContext:
-    {{- include "signet.securityContext" . | nindent 4 }}
-  resources: {{ toJson ($sidecar.resources | default dict) }}
+  securityContext: >-
+    =object.spec.?securityContext.?runAsUser.orValue(-1) == 0
+    ? {{ include "signet.cel" (include "signet.rootPodSecurityContext" $sidecar.securityContext | fromJson) }}
+    : {{ include "signet.cel" (include "signet.securityContext" $sidecar.securityContext | fromJson) }}
+  resources: {{ include "signet.containerResources" (list $sidecar.resources (include "signet.defaultResources" . | fromYaml).sidecar) }}
   volumeMounts:
     - {name: signet-published, mountPath: /var/run/signet, readOnly: true}
 gate:
@@ -45,13 +47,13 @@ sidecar:
   ports:
     - {name: signet-metrics, containerPort: {{ int $sidecar.healthPort }}}
   startupProbe:
-    httpGet: {path: /readyz, port: {{ int $sidecar.healthPort }}}
+    {{- include "signet.probe" (list $sidecar.healthPort "/readyz") | nindent 4 }}
     periodSeconds: 1
     failureThreshold: {{ add $wait 60 }}
   livenessProbe:
-    httpGet: {path: /healthz, port: {{ int $sidecar.healthPort }}}
-    periodSeconds: 20
-    timeoutSeconds: 5
+    {{- include "signet.probe" (list $sidecar.healthPort "/healthz") | nindent 4 }}
+    periodSeconds: 60
+    failureThreshold: 2
 volume:
   name: signet-published
   secret: {secretName: "=object.metadata.labels['signet.dev/license'] + '-signet'", optional: true}
