@@ -74,6 +74,8 @@ networkPolicy:
     # The addresses behind the Service, not its own: kubectl get endpointslice kubernetes -n default
     cidrs: []
     ports: [443, 6443]
+  # More egress rules, for the operator and its hook. On Cilium, cidrs do not match an API server that runs on a node.
+  extraEgress: []
   # NetworkPolicy peers that may read the metrics. Empty: any.
   metricsFrom: []
 

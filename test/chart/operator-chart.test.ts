@@ -70,6 +70,14 @@ test("the NetworkPolicy lets out only what goes to the API server", async () => 
   expect(policies.map(({ spec }) => spec.egress)).toEqual([egress, egress]);
 });
 
+test.each([[["192.0.2.1/32"]], [[]]])("more egress rules follow those for the addresses %j", async (cidrs) => {
+  const extraEgress = [{ ports: [{ port: 6443 }] }, { to: [{ podSelector: {} }] }];
+  const objects = await render(OPERATOR_CHART, { networkPolicy: { enabled: true, apiServer: { cidrs }, extraEgress } });
+  const egress = [...cidrs.map((cidr) => ({ to: [{ ipBlock: { cidr } }] })), ...extraEgress];
+  const policies = objects.filter(({ kind }) => kind === "NetworkPolicy");
+  expect(policies.map(({ spec }) => spec.egress)).toMatchObject([egress, egress]);
+});
+
 test.each([
   [{ networkPolicy: { enabled: true } }, /needs networkPolicy.apiServer.cidrs/],
   [{ operatorClass: "Not A Class" }, /operatorClass/],

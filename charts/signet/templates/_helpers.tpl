@@ -72,11 +72,14 @@ enableServiceLinks: false
 {{- end }}
 {{- end }}
 
-{{- define "signet.apiServerEgress" -}}
+{{/* For the operator and the hook, which both talk to the API server alone. */}}
+{{- define "signet.egress" -}}
 {{- $server := .Values.networkPolicy.apiServer }}
-{{- if not $server.cidrs }}
-{{- fail "networkPolicy.enabled needs networkPolicy.apiServer.cidrs. For the addresses, run: kubectl get endpointslice kubernetes -n default" }}
-{{- end -}}
+{{- $extra := .Values.networkPolicy.extraEgress }}
+{{- if not (or $server.cidrs $extra) }}
+{{- fail "networkPolicy.enabled needs networkPolicy.apiServer.cidrs, or networkPolicy.extraEgress. For the addresses, run: kubectl get endpointslice kubernetes -n default" }}
+{{- end }}
+{{- if $server.cidrs }}
 - to:
     {{- range $server.cidrs }}
     - ipBlock: {cidr: {{ quote . }}}
@@ -85,4 +88,8 @@ enableServiceLinks: false
     {{- range $server.ports }}
     - {protocol: TCP, port: {{ int . }}}
     {{- end }}
+{{- end }}
+{{- range $extra }}
+- {{ toJson . }}
+{{- end }}
 {{- end }}

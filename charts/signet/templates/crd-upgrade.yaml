@@ -51,7 +51,7 @@ spec:
     matchLabels: {app.kubernetes.io/instance: {{ $name }}}
   policyTypes: [Ingress, Egress]
   egress:
-    {{- include "signet.apiServerEgress" . | nindent 4 }}
+    {{- include "signet.egress" . | trim | nindent 4 }}
 {{- end }}
 ---
 apiVersion: batch/v1

@@ -15,5 +15,5 @@ spec:
       from: {{ toJson . }}
       {{- end }}
   egress:
-    {{- include "signet.apiServerEgress" . | nindent 4 }}
+    {{- include "signet.egress" . | trim | nindent 4 }}
 {{- end }}
