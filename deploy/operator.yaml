@@ -849,6 +849,51 @@ spec:
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
 ---
+# Source: signet/templates/autoscaler-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: signet.warn-autoscaler
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  failurePolicy: Ignore
+  paramKind: {apiVersion: signet.dev/v1, kind: License}
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [autoscaling], apiVersions: [v2], operations: [CREATE, UPDATE], resources: [horizontalpodautoscalers]}
+  matchConditions:
+    - name: of-this-class
+      expression: params.spec.?operatorClass.orValue('') == ''
+    - name: scales-a-built-in-kind
+      expression: object.spec.scaleTargetRef.?apiVersion.orValue('').startsWith('apps/')
+  variables:
+    - name: target
+      expression: >-
+        dyn(params).?status.?workloads.orValue([])
+        .filter(w, w.kind == object.spec.scaleTargetRef.kind && w.name == object.spec.scaleTargetRef.name)
+    # Each limit that the target counts toward, with the replicas that the other workloads leave it.
+    - name: exceeded
+      expression: >-
+        dyn(params).?status.?limits.orValue([])
+        .filter(l, l.?counts.orValue('') == 'Replicas' && has(l.limit)
+          && variables.target.exists(w, l.name in w.?countsToward.orValue([])))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit),
+          'room': dyn(int(l.limit) - int(l.?used.orValue(0)) + int(variables.target[0].?replicas.orValue(0)))})
+        .filter(l, object.spec.maxReplicas > int(l.room))
+  validations:
+    - expression: size(variables.exceeded) == 0
+      message: "LimitExceeded: maxReplicas is more than the workload's License allows. Lower it, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: maxReplicas is ' + string(object.spec.maxReplicas) + ', but the License "' + params.metadata.name
+        + '" allows ' + string(variables.exceeded[0].limit) + ' "' + variables.exceeded[0].name + '", which leaves this workload '
+        + string([int(variables.exceeded[0].room), 0].max()) + '. '
+        + (params.spec.?enforcement.orValue('Warn') == 'Deny' ? 'A step past that is refused whole, so it can stay below even that. ' : '')
+        + 'Lower maxReplicas, or get a license with a higher limit.'
+
+---
 # Source: signet/templates/crd-guard.yaml
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
@@ -930,6 +975,21 @@ spec:
   policyName: signet.deny-scale
   validationActions: [Deny]
   paramRef: {selector: {}, parameterNotFoundAction: Allow}
+---
+# Source: signet/templates/autoscaler-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: signet.warn-autoscaler
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: signet.warn-autoscaler
+  validationActions: [Warn]
+  paramRef: {selector: {}, parameterNotFoundAction: Allow}
+
 ---
 # Source: signet/templates/crd-guard.yaml
 apiVersion: admissionregistration.k8s.io/v1
