@@ -120,7 +120,9 @@ paths:
         - name: key
           in: path
           required: true
-          description: A feature's name, or feature:NAME, limit:NAME, value:NAME or license:FIELD.
+          description: >-
+            A feature's name, or feature:NAME, limit:NAME, limit32:NAME, value:NAME or license:FIELD.
+            limit32 is the limit as a 32-bit integer, rounded down and at most 2147483647.
           schema: { type: string, maxLength: 512 }
       requestBody: { $ref: "#/components/requestBodies/Context" }
       responses:

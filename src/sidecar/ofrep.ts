@@ -10,7 +10,8 @@ import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js
 import type { Tally } from "./tally.js";
 
 const MAX_BODY_BYTES = 64 * 1024;
-const PREFIXED = /^(feature|limit|value|license):(.*)$/s;
+const PREFIXED = /^(feature|limit|limit32|value|license):(.*)$/s;
+const MAX_INT32 = 2 ** 31 - 1;
 const LICENSE_FIELDS = ["state", "mode", "reason", "tier", "productionUse", "expiresAt"] as const;
 
 interface Outcome {
@@ -44,7 +45,7 @@ export function bulkReply(answers: Answers): TaggedReply {
   const { verdict, features, limits } = answers;
   const keys = (): string[] => [
     ...[...features].sort().map((name) => (PREFIXED.test(name) ? `feature:${name}` : name)),
-    ...[...limits].sort().map((name) => `limit:${name}`),
+    ...[...limits].sort().flatMap((name) => [`limit:${name}`, `limit32:${name}`]),
     ...Object.keys(verdict.values).map((name) => `value:${name}`),
     ...LICENSE_FIELDS.map((name) => `license:${name}`),
   ];
@@ -68,11 +69,12 @@ function outcomeOf(verdict: Verdict, key: string): Outcome {
     const field = LICENSE_FIELDS.find((each) => each === name);
     return { value: field && verdict[field] };
   }
-  if (kind === "limit") {
+  if (kind === "limit" || kind === "limit32") {
     const limit = grantedLimit(verdict, name);
-    return limit === null
-      ? { value: Number.MAX_SAFE_INTEGER, variant: "unlimited" }
-      : { value: limit, variant: "limited" };
+    const amount = limit ?? Number.MAX_SAFE_INTEGER;
+    // Java's provider takes no other number for an integer, and falls back on the app's default.
+    const value = kind === "limit32" ? Math.min(Math.floor(amount), MAX_INT32) : amount;
+    return { value, variant: limit === null ? "unlimited" : "limited" };
   }
   // Any other name is false and never "not found", on which a client would use its own default.
   const value = verdict.features.includes(name);

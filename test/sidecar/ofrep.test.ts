@@ -1,15 +1,18 @@
+import { execFile } from "node:child_process";
+import { cpSync } from "node:fs";
+import { promisify } from "node:util";
 import { OFREPProvider } from "@openfeature/ofrep-provider";
 import { OpenFeature } from "@openfeature/server-sdk";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { folder } from "../support/cli.js";
-import { embedSidecar, publish, type RunningSidecar, runSidecar, snapshotOf } from "../support/sidecar.js";
+import { embedSidecar, lacks, publish, type RunningSidecar, runSidecar, snapshotOf } from "../support/sidecar.js";
 import { DAY, Vendor } from "../support/vendor.js";
 
 const FLAGS = "/ofrep/v1/evaluate/flags";
 const vendor = new Vendor();
 const entitlements = {
-  features: ["sso", "limit:odd"],
-  limits: { users: 25, nodes: null },
+  features: ["sso", "limit:odd", "limit32:odd"],
+  limits: { users: 25, nodes: null, bytes: 2 ** 31, cores: 2.5 },
   values: { support: "gold", regions: ["eu"], nothing: null },
 };
 const snapshot = snapshotOf(vendor, vendor.detached({ entitlements }), { tiers: { top: { features: ["audit"] } } });
@@ -45,6 +48,16 @@ describe("the stock provider", () => {
     });
   });
 
+  test.each([
+    ["users", 25, "limited"],
+    ["other", 0, "limited"],
+    ["cores", 2, "limited"],
+    ["bytes", 2147483647, "limited"],
+    ["nodes", 2147483647, "unlimited"],
+  ])("reads limit32:%s as %i", async (name, value, variant) => {
+    expect(await flags.getNumberDetails(`limit32:${name}`, -1)).toMatchObject({ value, variant });
+  });
+
   test("reads values and the license's state", async () => {
     expect(await flags.getStringValue("value:support", "")).toBe("gold");
     expect(await flags.getObjectValue("value:regions", {})).toEqual({ items: ["eu"] });
@@ -53,6 +66,24 @@ describe("the stock provider", () => {
       expect(await flags.getStringDetails(key, "mine")).toMatchObject({ value: "mine", errorCode: "FLAG_NOT_FOUND" });
     }
   });
+});
+
+// A first run downloads Maven's plugins.
+test.skipIf(lacks("mvn", "--version"))("Java's provider reads every limit32", { timeout: 600_000 }, async () => {
+  const cwd = folder();
+  cpSync("examples/clients/java", cwd, { recursive: true });
+  const expected = {
+    "limit32:users": 25,
+    "limit32:nodes": 2147483647,
+    "limit32:bytes": 2147483647,
+    "limit32:cores": 2,
+    "limit:users": 25,
+    "limit:nodes": "TYPE_MISMATCH",
+  };
+  const args = ["--batch-mode", "--quiet", "compile", "exec:java", `-Dexec.args=${Object.keys(expected).join(" ")}`];
+  const { stdout } = await promisify(execFile)("mvn", args, { cwd, env: { ...process.env, SIGNET_URL: sidecar.url } });
+  const lines = Object.entries({ sso: true, ...expected }).map(([key, value]) => `${key}: ${value}\n`);
+  expect(stdout).toContain(lines.join(""));
 });
 
 test.each([
@@ -79,6 +110,7 @@ test("the bulk answer lists known features that are off, and its ETag changes at
   const { body, headers } = await own.ask(FLAGS, { method: "POST" });
   const values = Object.fromEntries(body.flags.map(({ key, value }: { key: string; value: unknown }) => [key, value]));
   expect(values).toMatchObject({ sso: true, audit: false, "feature:limit:odd": true, "limit:users": 25 });
+  expect(values).toMatchObject({ "feature:limit32:odd": true, "limit:cores": 2.5, "limit32:cores": 2 });
   const again = () => own.ask(FLAGS, { method: "POST", headers: { "If-None-Match": headers.get("etag") ?? "" } });
   expect((await again()).status).toBe(304);
   own.clock.now += 400 * DAY;
