@@ -4,6 +4,7 @@ import type { Figure } from "./figure.js";
 
 const BENCHES: Record<string, () => Promise<{ measure: () => Promise<Figure[]> }>> = {
   sidecar: () => import("./sidecar.js"),
+  limits: () => import("./limits.js"),
   client: () => import("./client.js"),
   operator: () => import("./operator.js"),
   bundle: () => import("./bundle.js"),

@@ -18,6 +18,8 @@ export type Kind = "sidecar" | "bare" | "nginx";
 
 export interface Server {
   url: string;
+  /** Only the sidecar listens there. */
+  healthPort: number;
   /** From the spawn to the first 200, in milliseconds. */
   startedIn: number;
   /** Resident memory that no file backs and no other process shares, in MiB. */
@@ -37,8 +39,8 @@ export async function withServers<T>(work: (start: Start) => Promise<T>): Promis
   try {
     publishLicense(folder);
     return await work(async (kind, wrapper = []) => {
-      const port = await freePort();
-      const [program = "", ...args] = [...wrapper, ...commandOf(kind, folder, port)];
+      const [port, healthPort] = await Promise.all([freePort(), freePort()]);
+      const [program = "", ...args] = [...wrapper, ...commandOf(kind, folder, port, healthPort)];
       const spawnedAt = performance.now();
       const child = spawn(program, args, { stdio: ["ignore", "ignore", "inherit"], env: { PATH: process.env.PATH } });
       await once(child, "spawn");
@@ -51,6 +53,7 @@ export async function withServers<T>(work: (start: Start) => Promise<T>): Promis
       const startedIn = performance.now() - spawnedAt;
       return {
         url,
+        healthPort,
         startedIn,
         privateMemory: () => anonymousMemory(child),
         processorTime: () => processorTime(child),
@@ -71,9 +74,9 @@ function publishLicense(folder: string): void {
   writeFileSync(join(folder, "published", SNAPSHOT_FILE), snapshot);
 }
 
-function commandOf(kind: Kind, folder: string, port: number): string[] {
+function commandOf(kind: Kind, folder: string, port: number, healthPort: number): string[] {
   if (kind === "sidecar") {
-    const flags = ["--published", join(folder, "published"), "--port", String(port), "--health-port", "0"];
+    const flags = ["--published", join(folder, "published"), `--port=${port}`, `--health-port=${healthPort}`];
     return [process.execPath, resolve("dist/runtime/signet.js"), "sidecar", ...flags];
   }
   const file = join(folder, kind === "bare" ? "bare.cjs" : "nginx.conf");

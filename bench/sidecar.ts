@@ -1,9 +1,8 @@
 // The sidecar beside a bare node:http server and nginx. Rounds are interleaved, and each figure is a median.
 import { execFile } from "node:child_process";
-import { existsSync, mkdirSync, readFileSync, rmdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
+import { controlGroup } from "./control-group.js";
 import { atMost, type Figure, median } from "./figure.js";
 import { FEATURE_PATH, type Server, type Start, withServers } from "./servers.js";
 
@@ -77,14 +76,14 @@ async function speedOf(servers: readonly [sidecar: Server, bare: Server, nginx: 
 }
 
 async function underMemoryLimit(start: Start): Promise<Figure[]> {
-  const group = makeMemoryGroup();
+  const group = controlGroup("memory", { limit_in_bytes: MEMORY_LIMIT_MIB * MIB, swappiness: 0 });
   if (!group) {
     console.error(`Not measured: the sidecar in ${MEMORY_LIMIT_MIB} MiB. That needs root and cgroup v1.`);
     return [];
   }
   let sidecar: Server | undefined;
   try {
-    sidecar = await start("sidecar", ["sh", "-c", 'echo $$ > "$0" && exec "$@"', join(group, "cgroup.procs")]);
+    sidecar = await start("sidecar", group.wrapper);
     let met = true;
     for (const path of [FEATURE_PATH, "/v1/limits/users?usage=3"]) {
       met &&= await load(sidecar, 5, path, 256).then(
@@ -92,29 +91,17 @@ async function underMemoryLimit(start: Start): Promise<Figure[]> {
         () => false,
       );
     }
-    const value = Number(readFileSync(join(group, "memory.max_usage_in_bytes"), "utf8")) / MIB;
+    const value = group.read("max_usage_in_bytes") / MIB;
     const what = `sidecar, peak memory under 256 connections in a ${MEMORY_LIMIT_MIB} MiB limit`;
     return [{ what, value, unit: "MiB", goal: "no request fails", met }];
   } finally {
     await sidecar?.stop();
-    rmdirSync(group);
+    group.remove();
   }
 }
 
-/** A new control group below this process's own. */
-function makeMemoryGroup(): string | undefined {
-  const own = /^\d+:memory:(.*)$/m.exec(readFileSync("/proc/self/cgroup", "utf8"))?.[1];
-  const parent = join("/sys/fs/cgroup/memory", own ?? "");
-  if (own === undefined || process.getuid?.() !== 0 || !existsSync(parent)) return undefined;
-  const group = join(parent, `signet-bench-${process.pid}`);
-  mkdirSync(group);
-  writeFileSync(join(group, "memory.limit_in_bytes"), String(MEMORY_LIMIT_MIB * MIB));
-  writeFileSync(join(group, "memory.swappiness"), "0");
-  return group;
-}
-
 /** Throws if any request failed. */
-async function load(
+export async function load(
   { url }: Server,
   seconds: number,
   path = FEATURE_PATH,
