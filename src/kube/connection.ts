@@ -1,7 +1,9 @@
+import { setMaxListeners } from "node:events";
 import { readFile } from "node:fs/promises";
 import type { Agent, OutgoingHttpHeaders } from "node:http";
 import type { RequestOptions } from "node:https";
 import { type ConfigSource, type LoadedConfig, loadConfig } from "./kubeconfig.js";
+import { tlsOptionsFor } from "./proxy.js";
 
 export interface Credentials {
   readonly agent: Agent;
@@ -19,16 +21,18 @@ export function connect(source: ConfigSource): Connection {
 /** Where the API server is and how to prove who we are, with one pool of kept-alive sockets. */
 export class Connection {
   readonly server: URL;
+  readonly proxy: URL | undefined;
   /** The context's namespace, or the pod's. */
   readonly namespace: string | undefined;
   readonly #loaded: LoadedConfig;
+  readonly #closed = new AbortController();
   #credentials: Promise<Credentials> | undefined;
   #readAt = 0;
   #agent: Agent | undefined;
 
   constructor(loaded: LoadedConfig) {
     const { config } = loaded;
-    const server = config.getCurrentCluster()?.server;
+    const { server, proxyUrl } = config.getCurrentCluster() ?? {};
     if (!server || !/^https?:\/\//.test(server) || !URL.canParse(server)) {
       throw new Error(
         `The kubeconfig's current context names no cluster with a server URL. Choose one with "kubectl config use-context".`,
@@ -36,6 +40,8 @@ export class Connection {
     }
     this.#loaded = loaded;
     this.server = new URL(server);
+    this.proxy = proxyUrl ? new URL(proxyUrl) : undefined;
+    setMaxListeners(0, this.#closed.signal);
     this.namespace = config.getContextObject(config.currentContext)?.namespace || undefined;
   }
 
@@ -59,6 +65,7 @@ export class Connection {
   }
 
   close(): void {
+    this.#closed.abort();
     this.#agent?.destroy();
   }
 
@@ -69,14 +76,16 @@ export class Connection {
     await config.applyToHTTPSOptions(options);
     if (options.auth) headers.Authorization = `Basic ${Buffer.from(options.auth).toString("base64")}`;
     if (tokenFile) headers.Authorization = `Bearer ${(await readFile(tokenFile, "utf8")).trim()}`;
-    this.#agent = pooledAgent(options);
+    const agent = pooledAgent(options, tlsOptionsFor(this.proxy, options.servername ?? this.server.hostname));
+    // The agent's own sockets do not include one that still waits for a proxy's answer.
+    this.#agent = Object.assign(agent, { proxyRequestOptions: { signal: this.#closed.signal } });
     return { agent: this.#agent, headers };
   }
 }
 
 /** The library picks the agent for the proxy and TLS settings and reuses it, but neither pools nor renews it. */
-function pooledAgent({ agent, ca, cert, key }: RequestOptions): Agent {
+function pooledAgent({ agent, ca, cert, key }: RequestOptions, tls: object): Agent {
   if (typeof agent !== "object") throw new Error("The Kubernetes client library gave no HTTP agent.");
   const settings = "options" in agent && typeof agent.options === "object" ? agent.options : {};
-  return Object.assign(agent, { keepAlive: true, options: { ...settings, ca, cert, key } });
+  return Object.assign(agent, { keepAlive: true, options: { ...settings, ...tls, ca, cert, key } });
 }

@@ -2,6 +2,7 @@ import { type ClientRequest, request as httpRequest, type IncomingMessage } from
 import { request as httpsRequest } from "node:https";
 import { ApiError, hasStatus, refusalError } from "./api-error.js";
 import type { Connection, Credentials } from "./connection.js";
+import { through } from "./proxy.js";
 
 export interface ApiRequest {
   readonly method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
@@ -13,6 +14,8 @@ export interface ApiRequest {
   readonly timeoutMs: number;
   readonly streaming?: boolean;
   readonly signal?: AbortSignal | undefined;
+  /** Called when a successful answer begins. */
+  readonly onAccepted?: (() => void) | undefined;
 }
 
 /** Takes a successful answer piece by piece. What it throws ends the request. */
@@ -61,7 +64,7 @@ function exchange(
     };
     const failUnanswered = (reason: string, detail: string): void => {
       if (!request.signal?.aborted) connection.dropIdleSockets();
-      fail(new ApiError(`${describe(request)}: ${detail}`, 0, reason));
+      fail(new ApiError(`${describe(request)}: ${detail}${through(connection.proxy)}`, 0, reason));
     };
     const deadline = setTimeout(
       () => failUnanswered("Timeout", `no answer from ${connection.server.host} in ${request.timeoutMs} ms`),
@@ -76,6 +79,7 @@ function exchange(
     outgoing.on("error", onSocketError).on("response", (response) => {
       answered = true;
       const accepted = (response.statusCode ?? 500) < 300;
+      if (accepted) request.onAccepted?.();
       let refusal = "";
       response.setEncoding("utf8").on("error", onSocketError);
       response.on("data", (text: string) => {

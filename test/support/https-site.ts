@@ -13,7 +13,8 @@ type Page = string | ((response: ServerResponse) => void);
 
 export async function startSite() {
   const dir = folder();
-  const request = "req -x509 -newkey ed25519 -nodes -days 2 -subj /CN=site -addext subjectAltName=IP:127.0.0.1";
+  const request =
+    "req -x509 -newkey ed25519 -nodes -days 2 -subj /CN=site -addext subjectAltName=IP:127.0.0.1,IP:0.0.0.0";
   execFileSync("openssl", [...request.split(" "), "-keyout", "key.pem", "-out", "cert.pem"], {
     cwd: dir,
     stdio: "pipe",

@@ -103,7 +103,8 @@ async function downloadAll(urls: Record<string, URL>, flags: Flags): Promise<Fil
 }
 
 async function downloadOptions({ caFile, timeout }: Flags): Promise<DownloadOptions> {
-  return { timeoutSeconds: timeout, ca: caFile === undefined ? undefined : await readSmallFile(caFile, MAX_CA_BYTES) };
+  const ca = caFile === undefined ? undefined : await readSmallFile(caFile, MAX_CA_BYTES);
+  return { timeoutSeconds: timeout, ca, env: process.env };
 }
 
 function toUrl(address: string): URL {

@@ -1,7 +1,10 @@
 // The only code in Signet that talks to anything but the API server.
-import type { IncomingMessage } from "node:http";
+import type { Agent, IncomingMessage } from "node:http";
 import { get } from "node:https";
+import { HttpsProxyAgent } from "hpagent";
+import { SocksProxyAgent } from "socks-proxy-agent";
 import { errorCode, readStream } from "../../disk/file-access.js";
+import { type Environment, proxyFor, through, tlsOptionsFor } from "../../kube/proxy.js";
 import { MAX_FILE_BYTES } from "../../license/verify/input/text.js";
 import { messageOf } from "../../text/wording.js";
 import { SyncError } from "./sync-error.js";
@@ -15,14 +18,18 @@ export interface DownloadOptions {
   timeoutSeconds: number;
   /** The only certificate authorities to trust, in PEM. Absent: Node's. */
   ca?: Buffer | undefined;
+  /** For HTTPS_PROXY and NO_PROXY. */
+  env: Environment;
 }
 
 export async function download(start: URL, options: DownloadOptions): Promise<Buffer> {
   const signal = AbortSignal.timeout(options.timeoutSeconds * 1000);
   let url = start;
+  let proxy: URL | undefined;
   try {
     for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects += 1) {
-      const response = await request(url, options.ca, signal);
+      proxy = proxyFor(url, options.env);
+      const response = await request(url, proxy, options, signal);
       const { statusCode = 0, headers } = response;
       if (statusCode === 200) return await bodyOf(response, url);
       response.destroy();
@@ -37,7 +44,7 @@ export async function download(start: URL, options: DownloadOptions): Promise<Bu
     const cause = signal.aborted
       ? `it took over ${options.timeoutSeconds} s. Try again, or raise --timeout`
       : causeOf(error);
-    throw new SyncError(`Cannot fetch ${shown(url)}: ${cause}.`);
+    throw new SyncError(`Cannot fetch ${shown(url)}${through(proxy)}: ${cause}.`);
   }
 }
 
@@ -46,11 +53,25 @@ export function shown(url: URL): string {
   return `${url.protocol}//${url.host}${url.pathname}`;
 }
 
-function request(url: URL, ca: Buffer | undefined, signal: AbortSignal): Promise<IncomingMessage> {
+/** The request's own signal does not reach a tunnel that is still being opened. */
+function agentFor(proxy: URL, { timeoutSeconds }: DownloadOptions, signal: AbortSignal): Agent {
+  if (proxy.protocol === "socks5h:") return new SocksProxyAgent(proxy, { timeout: timeoutSeconds * 1000 });
+  const proxyRequestOptions = { signal, rejectUnauthorized: true };
+  return new HttpsProxyAgent({ proxy, proxyRequestOptions });
+}
+
+function request(
+  url: URL,
+  proxy: URL | undefined,
+  options: DownloadOptions,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
   if (url.protocol !== "https:") throw new SyncError(`${shown(url)} is not HTTPS, so anyone on the way could answer.`);
+  const agent = proxy ? agentFor(proxy, options, signal) : false;
   // rejectUnauthorized is said outright, or NODE_TLS_REJECT_UNAUTHORIZED could turn the check off.
-  const options = { ca, signal, agent: false, rejectUnauthorized: true, headers: { "User-Agent": "signet" } };
-  return new Promise((resolve, reject) => get(url, options, resolve).on("error", reject));
+  const tls = { ca: options.ca, rejectUnauthorized: true, ...tlsOptionsFor(proxy, url.hostname) };
+  const headers = { "User-Agent": "signet" };
+  return new Promise((resolve, reject) => get(url, { ...tls, signal, agent, headers }, resolve).on("error", reject));
 }
 
 async function bodyOf(response: IncomingMessage, url: URL): Promise<Buffer> {
