@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import type { Logger } from "pino";
 import type { KubeClient } from "./client.js";
+import { FailureLog } from "./failures/failure-log.js";
 import { events, microTime, objectKey } from "./resource.js";
 
 export interface EventRecorderOptions {
@@ -33,14 +34,16 @@ const MAX_NAME_PREFIX = 230;
 
 export class EventRecorder {
   readonly #options: EventRecorderOptions;
+  readonly #failures: FailureLog;
 
   constructor(options: EventRecorderOptions) {
     this.#options = options;
+    this.#failures = new FailureLog(options.log, "could not record an Event");
   }
 
   /** Never rejects: an Event is a courtesy, and losing one must not fail the work that it tells of. */
   async record(regarding: EventSubject, { type, reason, note }: EventContent): Promise<void> {
-    const { client, controller, instance, log } = this.#options;
+    const { client, controller, instance } = this.#options;
     const { apiVersion, kind, namespace, name, uid } = regarding;
     const prefix = name.slice(0, MAX_NAME_PREFIX).replace(/[.-]+$/, "");
     try {
@@ -55,8 +58,9 @@ export class EventRecorder {
         reason,
         note: truncate(note, MAX_NOTE_BYTES),
       });
+      this.#failures.worked(namespace);
     } catch (error) {
-      log.warn({ error: String(error), key: objectKey(regarding), reason }, "could not record an Event");
+      this.#failures.failed(error, namespace, { key: objectKey(regarding), reason });
     }
   }
 }

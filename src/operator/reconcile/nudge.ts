@@ -2,6 +2,7 @@
 import type { Logger } from "pino";
 import { hasStatus } from "../../kube/api-error.js";
 import type { KubeClient } from "../../kube/client.js";
+import { FailureLog } from "../../kube/failures/failure-log.js";
 import { identify, objectKey, pods } from "../../kube/resource.js";
 import { WorkQueue } from "../../kube/work-queue.js";
 import { sha256Hex } from "../../license/digest.js";
@@ -22,11 +23,12 @@ export class Nudger {
 
   constructor(client: KubeClient, log: Logger, signal: AbortSignal) {
     this.#client = client;
+    const failures = new FailureLog(log, "could not nudge the pods");
     this.#queue = new WorkQueue({
       workers: 2,
       signal,
-      process: (key) => this.#annotatePods(key),
-      onError: (license, error) => log.warn({ license, error: String(error) }, "could not nudge the pods"),
+      process: (key) => this.#annotatePods(key).then(() => failures.worked(key)),
+      onError: (license, error) => failures.failed(error, license, { license }),
     });
     this.#queue.start();
   }
