@@ -15,6 +15,8 @@ export interface ControlPlaneOptions {
   readonly controllers?: boolean | undefined;
   /** False turns off the audit log, and `writes` with it, as a benchmark should. */
   readonly audit?: boolean | undefined;
+  /** Beside the default ones. */
+  readonly admissionPlugins?: readonly string[] | undefined;
   readonly say?: ((message: string) => void) | undefined;
 }
 
@@ -140,6 +142,7 @@ export class ControlPlane {
       "--service-account-issuer=https://kubernetes.default.svc",
       // It would refuse every Pod until a controller had made the namespace's default account.
       "--disable-admission-plugins=ServiceAccount",
+      ...(this.#options.admissionPlugins ?? []).map((name) => `--enable-admission-plugins=${name}`),
       ...(this.#options.audit === false ? [] : prepareAuditLog(this.dir)),
     ];
     this.#apiServer = new Daemon(await this.#program("kube-apiserver"), flags, this.dir);

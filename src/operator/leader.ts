@@ -85,7 +85,7 @@ export async function serveAsLeader(
     workloads,
     state,
     queue,
-    publisher: new Publisher(client, cache.secrets),
+    publisher: new Publisher(client, cache.secrets, log),
     events: new EventRecorder({ client, log, controller: "signet.dev/operator", instance: options.identity }),
     nudger: options.nudgePods ? new Nudger(client, log, signal) : undefined,
     onRevocations: wakeAll,

@@ -12,7 +12,7 @@ const metadataSchema = z.object({
   labels: strings,
   annotations: strings,
   finalizers: z.optional(z.array(z.string())),
-  ownerReferences: z.optional(z.array(z.object({ uid: z.string() }))),
+  ownerReferences: z.optional(z.array(z.looseObject({ uid: z.string() }))),
 });
 const secretSchema = z.object({ metadata: metadataSchema, data: strings });
 const configMapSchema = z.object({ data: strings, binaryData: strings });

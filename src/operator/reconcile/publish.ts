@@ -1,10 +1,13 @@
 // The Secret `<license>-signet`, which carries the snapshot to the sidecars.
 
+import type { Logger } from "pino";
 import { licenses } from "../../api/license-resource.js";
 import type { ConditionResult } from "../../coherence/check-result.js";
+import { hasStatus } from "../../kube/api-error.js";
 import type { ApiError, KubeClient } from "../../kube/client.js";
+import { FailureLog } from "../../kube/failures/failure-log.js";
 import { type ObjectRef, objectKey, secrets } from "../../kube/resource.js";
-import type { NamedObjects } from "../../kube/watch/named-objects.js";
+import type { NamedObjects, Versioned } from "../../kube/watch/named-objects.js";
 import { sha256Hex } from "../../license/digest.js";
 import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot, SnapshotError } from "../../license/snapshot.js";
 import { quote } from "../../text/wording.js";
@@ -14,6 +17,8 @@ import { Refusals } from "./refusals.js";
 
 /** Its value is the License's name. A restore from backup changes every uid, but not this. */
 const PUBLISHED_FOR = "signet.dev/published-for";
+/** An annotation with the uid of the License that could not be made the owner, so that this is tried only once. */
+const OWNER_REFUSED = "signet.dev/owner-refused";
 
 export interface Publication {
   changed: boolean;
@@ -29,10 +34,14 @@ export class Publisher {
   readonly #client: KubeClient;
   readonly #secrets: NamedObjects<StoredSecret>;
   readonly #refusals = new Refusals();
+  readonly #log: Logger;
+  readonly #failures: FailureLog;
 
-  constructor(client: KubeClient, cache: NamedObjects<StoredSecret>) {
+  constructor(client: KubeClient, cache: NamedObjects<StoredSecret>, log: Logger) {
     this.#client = client;
     this.#secrets = cache;
+    this.#log = log;
+    this.#failures = new FailureLog(log, "could not publish the snapshot");
   }
 
   /** What was last published. It is a claim like any other: every license in it is verified again. */
@@ -56,17 +65,49 @@ export class Publisher {
     if (stored?.value.snapshot) stored.value.snapshot.base64 = undefined;
     const content = Buffer.from(snapshotText).toString("base64");
     if (stored && isCurrent(stored.value, license, content)) return { changed: false };
-    const secret = {
-      metadata: { ...metadataFor(license, stored?.value), ...ref, resourceVersion: stored?.resourceVersion },
-      data: { [SNAPSHOT_FILE]: content },
-    };
+    const key = objectKey(license);
     try {
-      this.#secrets.wrote(await (stored ? this.#client.update(secrets, secret) : this.#client.create(secrets, secret)));
+      this.#secrets.wrote(await this.#write(license, stored, { [SNAPSHOT_FILE]: content }));
       this.#refusals.clear(license.uid);
+      this.#failures.worked(key);
       return { changed: true };
     } catch (error) {
       this.#secrets.invalidate(objectKey(ref));
-      return { changed: false, obstacle: refused(ref, this.#refusals.lastingOrThrow(license.uid, error)) };
+      const refusal = this.#refusals.lastingOrThrow(license.uid, error);
+      this.#failures.failed(refusal, key, { license: key });
+      return { changed: false, obstacle: refused(ref, refusal) };
+    }
+  }
+
+  forget(licenseKey: string): void {
+    this.#failures.worked(licenseKey);
+  }
+
+  /** Labels, annotations and finalizers that others added stay. */
+  async #write(license: WatchedLicense, stored: Versioned<StoredSecret> | undefined, data: object): Promise<unknown> {
+    const { name, uid } = license;
+    const metadata = {
+      ...stored?.value.metadata,
+      ...refOf(license),
+      resourceVersion: stored?.resourceVersion,
+      labels: { ...stored?.value.metadata.labels, [PUBLISHED_FOR]: name, "app.kubernetes.io/managed-by": "signet" },
+    };
+    const ownerReferences = [{ apiVersion: licenses.apiVersion, kind: licenses.kind, name, uid, controller: true }];
+    const owned = { metadata: { ...metadata, ownerReferences }, data };
+    if (!stored) return this.#client.create(secrets, owned);
+    if (isOwnerSettled(stored.value, license)) return this.#client.update(secrets, { metadata, data });
+    try {
+      return await this.#client.update(secrets, owned);
+    } catch (error) {
+      // Under OwnerReferencesPermissionEnforcement only someone who may delete a Secret may change its owners.
+      if (!hasStatus(error, 403)) throw error;
+      const annotations = { ...metadata.annotations, [OWNER_REFUSED]: uid };
+      const written = await this.#client.update(secrets, { metadata: { ...metadata, annotations }, data });
+      this.#log.warn(
+        { license: objectKey(license), error: String(error) },
+        "published with no owner: the Secret will not be deleted with its License",
+      );
+      return written;
     }
   }
 }
@@ -83,21 +124,18 @@ function isOwned({ metadata }: StoredSecret, license: WatchedLicense): boolean {
   return metadata.ownerReferences?.some(({ uid }) => uid === license.uid) ?? false;
 }
 
+function isOwnerSettled(stored: StoredSecret, license: WatchedLicense): boolean {
+  return isOwned(stored, license) || stored.metadata.annotations?.[OWNER_REFUSED] === license.uid;
+}
+
 function isOurs(stored: StoredSecret, license: WatchedLicense): boolean {
   return isLabelled(stored, license) || isOwned(stored, license);
 }
 
 function isCurrent(stored: StoredSecret, license: WatchedLicense, base64: string): boolean {
-  return isLabelled(stored, license) && isOwned(stored, license) && stored.snapshot?.digest === sha256Hex(base64);
-}
-
-/** Labels, annotations and finalizers that others added stay. */
-function metadataFor({ name, uid }: WatchedLicense, stored: StoredSecret | undefined): object {
-  return {
-    ...stored?.metadata,
-    labels: { ...stored?.metadata.labels, [PUBLISHED_FOR]: name, "app.kubernetes.io/managed-by": "signet" },
-    ownerReferences: [{ apiVersion: licenses.apiVersion, kind: licenses.kind, name, uid, controller: true }],
-  };
+  return (
+    isLabelled(stored, license) && isOwnerSettled(stored, license) && stored.snapshot?.digest === sha256Hex(base64)
+  );
 }
 
 function conflict({ name }: ObjectRef): Publication["obstacle"] {

@@ -5,6 +5,7 @@ import { SECOND } from "../../api/time.js";
 import { hasStatus } from "../../kube/api-error.js";
 import type { KubeClient } from "../../kube/client.js";
 import type { EventRecorder } from "../../kube/events.js";
+import { FailureLog } from "../../kube/failures/failure-log.js";
 import { objectKey } from "../../kube/resource.js";
 import type { WorkQueue } from "../../kube/work-queue.js";
 import { type Announcement, announcementOf } from "../../license/announcement.js";
@@ -61,9 +62,11 @@ export class Reconciler {
   readonly #options: ReconcilerOptions;
   readonly #carried = new Map<string, Carried>();
   readonly #heldRefusals = new Refusals();
+  readonly #heldFailures: FailureLog;
 
   constructor(options: ReconcilerOptions) {
     this.#options = options;
+    this.#heldFailures = new FailureLog(options.log, "could not store what is held");
   }
 
   *statuses(): Generator<[key: string, status: LicenseStatus]> {
@@ -92,7 +95,7 @@ export class Reconciler {
     // Where a quota leaves room for one Secret only, the pods' comes first.
     const { obstacle } = await this.#publish(license, evaluated.snapshot);
     const notStored = await this.#storeHeld(license, carried);
-    if (evaluated.stateWriteFailed || notStored || obstacle?.reason === "PublishFailed") queue.addAfter(key, RETRY_MS);
+    if (notStored || obstacle?.reason === "PublishFailed") queue.addAfter(key, RETRY_MS);
     const shown: Shown = obstacle
       ? await asPodsHaveIt(evaluated, await publisher.lastSnapshot(license), obstacle, now())
       : evaluated;
@@ -100,8 +103,9 @@ export class Reconciler {
     const checkResult = await workloads.check(license, evaluated.verified?.product, evaluation);
     const outcome = { evaluation, waiting, checkResult, unpublished: obstacle, notStored, clusterId };
     carried.status = statusOf(license, outcome, now());
-    if (digestOfStatus(carried.status) === license.statusDigest) return;
-    carried.written = await this.#writeStatus(license, carried.status, announcementOf(evaluation));
+    if (digestOfStatus(carried.status) !== license.statusDigest) {
+      carried.written = await this.#writeStatus(license, carried.status, announcementOf(evaluation));
+    }
   }
 
   async #carriedFor(license: WatchedLicense): Promise<Carried> {
@@ -130,22 +134,24 @@ export class Reconciler {
 
   /** A failure holds up no license: the snapshot has a copy for as long as the License lasts. */
   async #storeHeld(license: WatchedLicense, carried: Carried): Promise<Warning | undefined> {
-    const { cache, log, assertLeading } = this.#options;
+    const { cache, assertLeading } = this.#options;
+    const key = objectKey(license);
     assertLeading();
     try {
       await cache.held.write(license, carried.held);
       this.#heldRefusals.clear(license.uid);
+      this.#heldFailures.worked(key);
       return undefined;
     } catch (error) {
-      const refusal = this.#heldRefusals.lastingOrThrow(license.uid, error);
-      const isNew = !carried.status?.warnings?.some(({ code }) => code === HELD_NOT_STORED.code);
-      if (isNew) log.error({ license: objectKey(license), error: String(refusal) }, "could not store what is held");
+      this.#heldFailures.failed(this.#heldRefusals.lastingOrThrow(license.uid, error), key, { license: key });
       return HELD_NOT_STORED;
     }
   }
 
   #forget(key: string): void {
     this.#carried.delete(key);
+    this.#heldFailures.worked(key);
+    this.#options.publisher.forget(key);
     this.#options.queue.forget(key);
     this.#options.workloads.forget(key);
   }
