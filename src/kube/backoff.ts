@@ -18,6 +18,15 @@ export function retryDelay({ firstMs, maxMs }: Backoff, earlierFailures: number,
 }
 
 /** Waits, but no longer than until the signal. Never rejects. */
-export async function pause(ms: number, signal: AbortSignal): Promise<void> {
+export async function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
   await sleep(ms, undefined, { signal }).catch(() => undefined);
+}
+
+/** Whether the work ended in time. If it did not, it goes on. */
+export async function endsWithin(ms: number, work: Promise<unknown>): Promise<boolean> {
+  let timer: NodeJS.Timeout | undefined;
+  const deadline = new Promise<boolean>((resolve) => {
+    timer = setTimeout(resolve, ms, false);
+  });
+  return Promise.race([work.then(() => true), deadline]).finally(() => clearTimeout(timer));
 }

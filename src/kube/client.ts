@@ -1,7 +1,11 @@
+import { setMaxListeners } from "node:events";
+import type { Logger } from "pino";
 import * as z from "zod/mini";
 import { unicodeEscape } from "../text/escape.js";
-import { ApiError, hasStatus, refusalError } from "./api-error.js";
+import { ApiError, hasStatus, mayPass, refusalError } from "./api-error.js";
+import { type Backoff, pause, retryDelay } from "./backoff.js";
 import type { Connection } from "./connection.js";
+import { FailureLog } from "./failures/failure-log.js";
 import { collectionPath, objectPath, withQuery } from "./paths.js";
 import type { ObjectRef, Resource } from "./resource.js";
 import { type ApiRequest, describe, parseAnswer, send } from "./transport.js";
@@ -19,6 +23,16 @@ export interface ListOptions {
   readonly fieldSelector?: string | undefined;
   readonly metadataOnly?: boolean | undefined;
   readonly signal?: AbortSignal;
+  /** For a caller that keeps trying: a later page is retried until the signal, and the first not at all. */
+  readonly persistent?: boolean | undefined;
+}
+
+export interface ClientOptions {
+  readonly timeoutMs?: number | undefined;
+  /** Ends the requests that have no signal of their own. */
+  readonly signal?: AbortSignal | undefined;
+  /** Hears of the failures that the client gets over by itself. */
+  readonly log?: Logger | undefined;
 }
 
 export interface WatchOptions extends ListOptions {
@@ -27,6 +41,7 @@ export interface WatchOptions extends ListOptions {
   readonly timeoutSeconds: number;
   /** How long a silence means that the connection is dead. */
   readonly silenceMs: number;
+  readonly onAccepted?: () => void;
 }
 
 const pageSchema = z.object({
@@ -59,19 +74,39 @@ const PAGE = { firstItems: 32, maxItems: 500, targetLength: 256 << 10, maxLength
 /** Metadata is listed to be thrown away. V8 frees a string of under 128 KiB cheaply, and a larger one late. */
 const METADATA_PAGE_LENGTH = 64 << 10;
 
-/** Requests to the API server. Each has a deadline and fails with an ApiError; to retry is up to the caller. */
+const PAGE_BACKOFF: Backoff = { firstMs: 250, maxMs: 30_000 };
+const PAGE_RETRIES = 5;
+
+/** Requests to the API server. Each has a deadline and fails with an ApiError. Only the pages of a list are retried. */
 export class KubeClient {
   readonly #connection: Connection;
+  readonly #options: ClientOptions;
   readonly #timeoutMs: number;
+  readonly #pageFailures: FailureLog | undefined;
 
-  constructor(connection: Connection, timeoutMs = DEFAULT_TIMEOUT_MS) {
+  constructor(connection: Connection, options: ClientOptions = {}) {
     this.#connection = connection;
-    this.#timeoutMs = timeoutMs;
+    this.#options = options;
+    this.#timeoutMs = options.timeoutMs ?? DEFAULT_TIMEOUT_MS;
+    this.#pageFailures = options.log && new FailureLog(options.log, "a page of a list failed; asking again");
   }
 
   /** A client on the same sockets with another deadline. */
   withTimeout(timeoutMs: number): KubeClient {
-    return new KubeClient(this.#connection, timeoutMs);
+    return new KubeClient(this.#connection, { ...this.#options, timeoutMs });
+  }
+
+  /** A client on the same sockets whose requests end with the signal. A write that was sent may still land. */
+  until(signal: AbortSignal): KubeClient {
+    setMaxListeners(0, signal);
+    return new KubeClient(this.#connection, { ...this.#options, signal });
+  }
+
+  /** Resolves if the API server answers, and knows who we are. It depends on no object and no role. */
+  async ping(): Promise<void> {
+    await this.#call("GET", "/version").catch((error: unknown) => {
+      if (!hasStatus(error, 403) && !hasStatus(error, 404)) throw error;
+    });
   }
 
   /** Undefined if there is no such object. */
@@ -112,7 +147,8 @@ export class KubeClient {
       accept: options.metadataOnly ? METADATA_TYPE : JSON_TYPE,
       timeoutMs: options.silenceMs,
       streaming: true,
-      signal: options.signal,
+      signal: options.signal ?? this.#options.signal,
+      onAccepted: options.onAccepted,
     };
     let unfinished = "";
     await send(this.#connection, request, (text) => {
@@ -171,7 +207,7 @@ export class KubeClient {
     cursor: Cursor | undefined,
     onItem: (item: unknown) => void,
   ): Promise<Cursor> {
-    const { namespace, labelSelector, fieldSelector, metadataOnly, signal } = options;
+    const { namespace, labelSelector, fieldSelector, metadataOnly, signal = this.#options.signal } = options;
     const { limit, token } = cursor ?? { limit: PAGE.firstItems };
     const request: ApiRequest = {
       method: "GET",
@@ -180,18 +216,44 @@ export class KubeClient {
       timeoutMs: this.#timeoutMs,
       signal,
     };
-    const text = await this.#read(request, limit > 1 ? PAGE.maxLength : Infinity).catch(undefinedIfOversized);
+    const mayRetry = (error: unknown, retries: number): boolean => {
+      // A caller that keeps trying has its own back-off, and before the second page has nothing to lose.
+      if (options.persistent) return token !== undefined && mayPass(error);
+      return retries < PAGE_RETRIES && (token ? mayPass(error) : hasStatus(error, 429));
+    };
+    const text = await this.#readPage(request, limit > 1 ? PAGE.maxLength : Infinity, mayRetry);
     if (text === undefined) return { limit: Math.ceil(limit / 8), token };
     const { metadata, items } = pageSchema.parse(parseAnswer(text, request));
     for (const item of items ?? []) onItem(item);
-    if (!metadata.continue) return { limit, resourceVersion: metadata.resourceVersion };
+    if (!metadata.continue) {
+      this.#pageFailures?.worked(describe(request));
+      return { limit, resourceVersion: metadata.resourceVersion };
+    }
     const targetLength = metadataOnly ? METADATA_PAGE_LENGTH : PAGE.targetLength;
     const fitting = Math.ceil(((items?.length || limit) * targetLength) / text.length);
     return { limit: Math.min(PAGE.maxItems, fitting), token: metadata.continue };
   }
 
+  /** Undefined if it is too long. */
+  async #readPage(
+    request: ApiRequest,
+    maxLength: number,
+    mayRetry: (error: unknown, retries: number) => boolean,
+  ): Promise<string | undefined> {
+    for (let retries = 0; ; retries += 1) {
+      try {
+        return await this.#read(request, maxLength);
+      } catch (error) {
+        if (error instanceof OversizedAnswer) return undefined;
+        if (request.signal?.aborted || !mayRetry(error, retries)) throw error;
+        this.#pageFailures?.failed(error, describe(request));
+        await pause(retryDelay(PAGE_BACKOFF, retries, error), request.signal);
+      }
+    }
+  }
+
   async #call(method: ApiRequest["method"], path: string, body?: ApiRequest["body"]): Promise<unknown> {
-    const request = { method, path, body, timeoutMs: this.#timeoutMs };
+    const request = { method, path, body, timeoutMs: this.#timeoutMs, signal: this.#options.signal };
     return parseAnswer(await this.#read(request, Infinity), request);
   }
 
@@ -223,8 +285,4 @@ function bodyOf({ apiVersion, kind }: Resource, object: Manifest, type: string):
 
 function undefinedIfMissing(error: unknown): undefined {
   if (!hasStatus(error, 404)) throw error;
-}
-
-function undefinedIfOversized(error: unknown): undefined {
-  if (!(error instanceof OversizedAnswer)) throw error;
 }

@@ -1,6 +1,6 @@
 import { once } from "node:events";
-import { expect, onTestFinished, test } from "vitest";
-import { runAsLeader } from "../../src/kube/leader-election.js";
+import { describe, expect, onTestFinished, test } from "vitest";
+import { type ElectionTiming, runAsLeader } from "../../src/kube/leader-election.js";
 import { leases, microTime } from "../../src/kube/resource.js";
 import { useCluster } from "../support/cluster.js";
 import { scene } from "./fixtures.js";
@@ -8,9 +8,9 @@ import { scene } from "./fixtures.js";
 const cluster = useCluster();
 const QUICK = { leaseDurationMs: 5_000, renewDeadlineMs: 3_000, retryPeriodMs: 100 };
 /** Longer than any test, so that a change of leader cannot be due to a timeout. */
-const PATIENT = { leaseDurationMs: 600_000, renewDeadlineMs: 400_000, retryPeriodMs: 100 };
+const PATIENT = { leaseDurationMs: 600_000, renewDeadlineMs: 400_000, retryPeriodMs: 100, drainMs: 400_000 };
 
-async function election(timing: typeof QUICK) {
+async function election(timing: Partial<ElectionTiming>) {
   const ref = { namespace: await cluster.namespace(), name: "lock" };
   const history: string[] = [];
   async function candidate(identity: string, drain = async () => {}) {
@@ -116,4 +116,43 @@ test("work that fails is logged and begun again", async () => {
   await runAsLeader({ ...parts, name: "lock", identity: "a", timing: PATIENT, lead });
   expect(terms).toBe(2);
   expect(parts.logged.join()).toContain("work failed");
+});
+
+describe("a candidate that is stopped leaves the Lease free", () => {
+  const FREE = { spec: { holderIdentity: "" } };
+
+  test("though its claim has landed and the answer has not come", async () => {
+    const { ref, history, candidate, lease } = await election({ ...PATIENT, renewDeadlineMs: 4_000 });
+    await cluster.client.create(leases, {
+      metadata: ref,
+      spec: { holderIdentity: "other", leaseDurationSeconds: 600 },
+    });
+    const { proxy, stop, done } = await candidate("a");
+    let writes = 0;
+    proxy.holdAnswers(({ method }) => method === "PUT" && ++writes === 1);
+    await cluster.client.patch(leases, ref, { spec: { holderIdentity: "" } });
+    await expect.poll(lease).toMatchObject({ spec: { holderIdentity: "a" } });
+    stop();
+    await done;
+    expect([history, await lease()]).toMatchObject([[], FREE]);
+  });
+
+  test.each([409, 429, 500])("though its release is answered with %i at first", async (status) => {
+    const { history, candidate, lease } = await election(PATIENT);
+    const { proxy, stop, done } = await candidate("a");
+    await expect.poll(() => history).toEqual(["a leads"]);
+    proxy.fail({ status, times: 3, match: ({ method }) => method === "PUT" });
+    stop();
+    await done;
+    expect(await lease()).toMatchObject(FREE);
+  });
+
+  test("though its work never ends", async () => {
+    const { history, candidate, lease } = await election({ ...PATIENT, drainMs: 200 });
+    const { stop, terms } = await candidate("a", () => new Promise(() => {}));
+    await expect.poll(() => history).toEqual(["a leads"]);
+    stop();
+    await expect.poll(lease, { timeout: 15_000 }).toMatchObject(FREE);
+    expect(terms[0]?.stillLeader()).toBe(false);
+  });
 });
