@@ -157,7 +157,7 @@ function metrics(): string[] {
   const tally = new Tally();
   tally.usage.set("users", 1);
   return [
-    ...operatorMetrics({ reconciles: { success: 0, error: 0 }, leading }),
+    ...operatorMetrics({ reconciles: { success: 0, error: 0 }, stalls: new Set([{ what: "secrets" }]), leading }),
     ...metricsOf({ verdict: { ...shared, limits: { users: 1 } }, tally, isSourceReadable: true, streams: 0 }),
   ].flatMap(({ name, samples: [[labels]] }) => [name, ...Object.keys(labels).map((label) => `${name}{${label}}`)]);
 }

@@ -6,11 +6,15 @@ import { namespaces } from "./resource.js";
 const namespaceSchema = z.object({ metadata: z.object({ uid: z.string() }) });
 
 /** The uid of kube-system, or undefined for someone who may not read it. */
-export async function readClusterId(client: KubeClient): Promise<string | undefined> {
+export async function readClusterId(
+  client: KubeClient,
+  onForbidden?: (error: unknown) => void,
+): Promise<string | undefined> {
   try {
     return namespaceSchema.parse(await client.get(namespaces, { name: "kube-system" })).metadata.uid;
   } catch (error) {
-    if (hasStatus(error, 403)) return undefined;
-    throw error;
+    if (!hasStatus(error, 403)) throw error;
+    onForbidden?.(error);
+    return undefined;
   }
 }

@@ -39,6 +39,11 @@ export function objectKey({ namespace, name }: ObjectRef): string {
   return namespace ? `${namespace}/${name}` : name;
 }
 
+/** Empty for the key of an object outside any namespace. */
+export function namespaceOf(key: string): string {
+  return key.slice(0, Math.max(0, key.indexOf("/")));
+}
+
 /** The API server refuses a Lease's or an Event's time unless it has six fractional digits. */
 export function microTime(epochMs: number): string {
   return new Date(epochMs).toISOString().replace("Z", "000Z");

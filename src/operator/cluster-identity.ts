@@ -1,10 +1,9 @@
 // The cluster's id, also for an operator that could once read it and no longer can.
-import type { Logger } from "pino";
 import * as z from "zod/mini";
 import type { KubeClient } from "../kube/client.js";
 import { readClusterId } from "../kube/cluster-id.js";
 import { configMaps, type ObjectRef } from "../kube/resource.js";
-import { retry } from "./retry.js";
+import { type RetryOptions, retry } from "./retry.js";
 
 const recordSchema = z.object({
   metadata: z.object({ uid: z.string() }),
@@ -12,9 +11,10 @@ const recordSchema = z.object({
 });
 type ClusterRecord = z.infer<typeof recordSchema>;
 
-export interface IdentityOptions {
+const OPTIONAL_REQUEST_MS = 5_000;
+
+export interface IdentityOptions extends RetryOptions {
   client: KubeClient;
-  log: Logger;
   /** The operator's own namespace, and its name there. */
   namespace: string;
   name: string;
@@ -26,12 +26,19 @@ export interface IdentityOptions {
 export async function findClusterId(options: IdentityOptions, signal: AbortSignal): Promise<string | undefined> {
   const { client, log, namespace, name, clusterId: given } = options;
   const ref = { namespace, name: `${name}.cluster-id-v1` };
-  const read = await retry("read the cluster's id", () => readClusterId(client), log, signal);
-  const record = await retry("read the remembered cluster id", () => findRecord(client, ref), log, signal);
+  const record = await retry("read the remembered cluster id", () => findRecord(client, ref), options, signal);
   // A restore gives the record a new uid, and it is then of another cluster.
   const remembered = record?.data?.writtenUnder === record?.metadata.uid ? record?.data?.clusterId : undefined;
+  const hurried = client.withTimeout(OPTIONAL_REQUEST_MS);
+  const doWithout = (error: unknown): undefined => {
+    log.info({ error: String(error) }, "could not read the cluster's id");
+  };
+  // With none remembered there is no doing without an answer: every bound license would be refused.
+  const read = remembered
+    ? await readClusterId(hurried, doWithout).catch(doWithout)
+    : await retry("read the cluster's id", () => readClusterId(client, doWithout), options, signal);
   if (read && read !== remembered && !signal.aborted) {
-    await remember(client, ref, read, record).catch((error: unknown) =>
+    await remember(hurried, ref, read, record).catch((error: unknown) =>
       log.warn({ error: String(error) }, "could not store the cluster's id"),
     );
   }

@@ -1,11 +1,12 @@
 // The work of the leading operator. Everything starts afresh with each term, so nothing stale survives a lost Lease.
 import type { Logger } from "pino";
 import { type Instant, SECOND } from "../api/time.js";
-import { pause } from "../kube/backoff.js";
+import { endsWithin, pause } from "../kube/backoff.js";
 import type { KubeClient } from "../kube/client.js";
 import { EventRecorder } from "../kube/events.js";
+import { FailureLog } from "../kube/failures/failure-log.js";
 import { objectKey } from "../kube/resource.js";
-import { WorkQueue } from "../kube/work-queue.js";
+import { SLOW_MS, WorkQueue } from "../kube/work-queue.js";
 import type { Product } from "../license/product/product.js";
 import { type Fault, isFault } from "../license/reasons.js";
 import { StateStore } from "../state/state-store.js";
@@ -49,33 +50,52 @@ export async function serveAsLeader(
   const { client, log, activity } = options;
   const store = configMapStore(client, options.namespace, options.name);
   const warn = (record: string): void => log.warn({ record }, "a remembered record is unreadable, and is ignored");
-  const state = await retry("read the remembered state", () => StateStore.open(store, warn), log, signal);
+  const state = await retry("read the remembered state", () => StateStore.open(store, warn), options, signal);
+  // There is no going on without it: a revoked license would be valid again.
   if (!state) return;
 
+  const failures = new FailureLog(log, "could not reconcile, and will try again");
+  /** Licenses whose turn came while they waited for a list. */
+  const postponed = new Set<string>();
   const queue = new WorkQueue({
     workers: WORKERS,
     signal,
     now: options.now,
     async process(key) {
+      await stillRegistering.get(key);
+      const license = cache.licenses.get(key);
+      if (license && (!cache.hasListedInputsOf(license) || workloads.stateOf(license.namespace) === "awaited")) {
+        postponed.add(key);
+        return;
+      }
       await reconciler.reconcile(key);
+      failures.worked(key);
       activity.reconciles.success += 1;
     },
     onError(license, error) {
       activity.reconciles.error += 1;
-      log.warn({ license, error: String(error) }, "could not reconcile, and will try again");
+      if (!signal.aborted) failures.failed(error, license, { license });
     },
   });
-  const source = { ...options, signal, onChange: (key: string) => queue.add(key) };
-  const cache = new ClusterCache(source);
-  const workloads = new WorkloadTracker(source);
+  const resume = (): void => {
+    for (const key of postponed) queue.add(key);
+    postponed.clear();
+  };
+  const source = { ...options, signal, stalls: activity.stalls, onChange: (key: string) => queue.add(key) };
+  const cache: ClusterCache = new ClusterCache({ ...source, onListState: (where) => workloads.noteListState(where) });
+  const workloads = new WorkloadTracker({
+    ...source,
+    hasLicensesOf: (namespace) => cache.hasListed(namespace),
+    onListState: resume,
+  });
   const wakeAll = (): void => {
     for (const license of cache.licenses.values()) queue.add(objectKey(license));
   };
-  store.follow({ log, signal }, (name, text) => {
+  store.follow(source, (name, text) => {
     if (state.merge(name, text)) wakeAll();
   });
-  await Promise.all([cache.synced, workloads.synced]);
-  // Only now, when the watches show that our role has taken effect, does a refusal mean that we may not read it.
+  await Promise.all([cache.settled, workloads.settled]);
+  // Only now, when a list shows that our role has taken effect, does a refusal mean that we may not read it.
   const clusterId = await findClusterId(options, signal);
   if (signal.aborted) return;
   const reconciler: Reconciler = new Reconciler({
@@ -86,7 +106,12 @@ export async function serveAsLeader(
     state,
     queue,
     publisher: new Publisher(client, cache.secrets, log),
-    events: new EventRecorder({ client, log, controller: "signet.dev/operator", instance: options.identity }),
+    events: new EventRecorder({
+      client: client.withTimeout(SLOW_MS),
+      log,
+      controller: "signet.dev/operator",
+      instance: options.identity,
+    }),
     nudger: options.nudgePods ? new Nudger(client, log, signal) : undefined,
     onRevocations: wakeAll,
     assertLeading() {
@@ -95,8 +120,8 @@ export async function serveAsLeader(
   });
 
   activity.leading = { statuses: () => reconciler.statuses(), queueDepth: () => queue.depth };
+  const stillRegistering = await registerSharedLicenses(cache, reconciler, signal);
   try {
-    await registerSharedLicenses(cache, reconciler, signal);
     log.info({ licenses: cache.licenses.size }, "watching");
     queue.start();
     await Promise.all([watchTheClock(state, wakeAll, options, signal), queue.done]);
@@ -105,36 +130,53 @@ export async function serveAsLeader(
   }
 }
 
-/** Replicas add up across the Licenses that hold one license, so all must be known before the first is counted. */
-async function registerSharedLicenses(cache: ClusterCache, reconciler: Reconciler, signal: AbortSignal): Promise<void> {
+/**
+ * Replicas add up across the Licenses that hold one license, so all should be known before the first is counted.
+ * A namespace that is unlisted or slow is counted later. Returns the work that was too slow, by License.
+ */
+async function registerSharedLicenses(
+  cache: ClusterCache,
+  reconciler: Reconciler,
+  signal: AbortSignal,
+): Promise<Map<string, Promise<void>>> {
   // In place of a product that is gone or broken, a License holds its last usable one.
   const mayCountReplicas = (product: Product | Fault): boolean =>
     isFault(product) || Object.values(product.spec.limits ?? {}).some(({ counts }) => counts === "Replicas");
   const waiting = [...cache.licenses.values()].filter((license) => mayCountReplicas(cache.productOf(license)));
+  const unfinished = new Map<string, Promise<void>>();
+  const slowNamespaces = new Set<string>();
   const work = async (): Promise<void> => {
     for (let license = waiting.pop(); license && !signal.aborted; license = waiting.pop()) {
+      if (slowNamespaces.has(license.namespace) || !cache.hasListedInputsOf(license)) continue;
       // Its reconcile will meet the same failure, and report it.
-      await reconciler.register(license).catch(() => undefined);
+      const registering = reconciler.register(license).catch(() => undefined);
+      if (await endsWithin(SLOW_MS, registering)) continue;
+      unfinished.set(objectKey(license), registering);
+      slowNamespaces.add(license.namespace);
     }
   };
   await Promise.all(Array.from({ length: WORKERS }, work));
+  return unfinished;
 }
 
 /** Stores the daily checkpoint, and has every License evaluated again when the clock is turned back. */
 async function watchTheClock(
   state: StateStore,
   wakeAll: () => void,
-  { log, now }: LeaderOptions,
+  options: LeaderOptions,
   signal: AbortSignal,
 ): Promise<void> {
+  const { now } = options;
   let ahead = state.timeAheadOf(now());
+  let storing: Promise<unknown> | undefined;
   while (!signal.aborted) {
-    await state
-      .checkpoint(now())
-      .catch((error: unknown) => log.warn({ error: String(error) }, "could not store the time"));
+    storing ??= retry("store the time", () => state.checkpoint(now()), options, signal).then(
+      () => (storing = undefined),
+    );
     await pause(CLOCK_CHECK_MS, signal);
     const before = ahead;
     ahead = state.timeAheadOf(now());
     if (ahead !== before) wakeAll();
   }
+  await storing;
 }

@@ -1,5 +1,6 @@
 import type { LicenseStatus } from "../api/license-resource.js";
 import { parseTime, SECOND } from "../api/time.js";
+import type { Awaited } from "../kube/failures/stalls.js";
 import type { Metric, Sample } from "../text/prometheus.js";
 
 /** What a leader has to report. A standby has none of it. */
@@ -10,6 +11,7 @@ export interface Leading {
 
 export interface Activity {
   reconciles: { success: number; error: number };
+  stalls: Set<Awaited>;
   leading?: Leading | undefined;
 }
 
@@ -59,7 +61,7 @@ const LICENSE_GAUGES: readonly LicenseGauge[] = [
   ],
 ];
 
-export function operatorMetrics({ reconciles, leading }: Activity): Metric[] {
+export function operatorMetrics({ reconciles, stalls, leading }: Activity): Metric[] {
   const gauge = (name: string, help: string, samples: Iterable<Sample>): Metric => ({
     name,
     type: "gauge",
@@ -75,10 +77,22 @@ export function operatorMetrics({ reconciles, leading }: Activity): Metric[] {
     },
     gauge("signet_operator_queue_depth", "Licenses that wait for a worker.", [[{}, leading?.queueDepth() ?? 0]]),
     gauge("signet_operator_leader", "1 while this replica is the one at work.", [[{}, leading ? 1 : 0]]),
+    gauge(
+      "signet_operator_stalled",
+      "1 for each thing that the operator has long been waiting for.",
+      ofEachStall(stalls),
+    ),
     ...LICENSE_GAUGES.map(([name, help, samples]) =>
       gauge(`signet_license_${name}`, help, ofEachLicense(leading, samples)),
     ),
   ];
+}
+
+/** Several watches may be of one resource in one namespace, and a series must not come twice. */
+function ofEachStall(stalls: Iterable<Awaited>): Iterable<Sample> {
+  const samples = new Map<string, Sample>();
+  for (const { what, namespace = "" } of stalls) samples.set(`${namespace}/${what}`, [{ namespace, what }, 1]);
+  return samples.values();
 }
 
 function* ofEachLicense(leading: Leading | undefined, samplesOf: LicenseGauge[2]): Generator<Sample> {

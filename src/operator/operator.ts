@@ -1,4 +1,5 @@
-import { readClusterId } from "../kube/cluster-id.js";
+import { operatorName, WATCHED_NAMESPACES } from "../api/operator-lease.js";
+import type { KubeClient } from "../kube/client.js";
 import { runAsLeader } from "../kube/leader-election.js";
 import { type LeaderOptions, serveAsLeader } from "./leader.js";
 import { retry } from "./retry.js";
@@ -12,12 +13,15 @@ export interface OperatorOptions extends Omit<LeaderOptions, "name"> {
 
 /** Runs until the signal. */
 export async function runOperator(options: OperatorOptions): Promise<void> {
-  const { log, signal, operatorClass } = options;
-  await retry("reach the API server", () => readClusterId(options.client), log, signal);
+  const { client, signal } = options;
+  await retry("reach the API server", () => client.until(signal).ping(), options, signal);
   if (signal.aborted) return;
   options.onConnected();
-  const name = operatorClass === undefined ? "signet" : `signet-${operatorClass}`;
-  const lead = (term: AbortSignal, stillLeader: () => boolean): Promise<void> =>
-    serveAsLeader({ ...options, name }, term, stillLeader);
-  await (options.leaderElection ? runAsLeader({ ...options, name, lead }) : lead(signal, () => true));
+  const name = operatorName(options.operatorClass);
+  const lead = (term: AbortSignal, stillLeader: () => boolean, termClient: KubeClient): Promise<void> =>
+    serveAsLeader({ ...options, name, client: termClient }, term, stillLeader);
+  const annotations = { [WATCHED_NAMESPACES]: options.namespaces?.join() ?? "" };
+  await (options.leaderElection
+    ? runAsLeader({ ...options, name, annotations, lead })
+    : lead(signal, () => true, client));
 }

@@ -10,6 +10,10 @@ import type { RecordStore } from "../state/state-store.js";
 const LABEL = "signet.dev/remembered-by";
 const ENTRY = "record.json";
 
+/** Records are written one at a time. After one write has hung, those behind it fail at once for a while. */
+const WRITE_MS = 5_000;
+const REST_MS = 10_000;
+
 const recordSchema = z.object({
   metadata: z.object({ name: z.string() }),
   data: z.optional(z.record(z.string(), z.string())),
@@ -17,7 +21,7 @@ const recordSchema = z.object({
 
 export interface ConfigMapStore extends RecordStore {
   /** Tells of every record, and from then on of each change, such as a restore brings. */
-  follow(source: Pick<WatchSource, "log" | "signal">, onRecord: (name: string, text: string) => void): void;
+  follow(source: Pick<WatchSource, "log" | "signal" | "stalls">, onRecord: (name: string, text: string) => void): void;
 }
 
 /** `owner` is the operator's name, which has its class in it. */
@@ -29,25 +33,33 @@ export function configMapStore(client: KubeClient, namespace: string, owner: str
     const { metadata, data } = recordSchema.parse(object);
     return [metadata.name.slice(prefix.length), data?.[ENTRY] ?? ""];
   };
+  const writer = client.withTimeout(WRITE_MS);
+  let hung: { error: unknown; until: number } | undefined;
   return {
     async readAll() {
       const records = new Map<string, string>();
       for await (const object of client.list(configMaps, selection)) records.set(...recordOf(object));
       return records;
     },
-    follow({ log, signal }, onRecord) {
+    follow({ log, signal, stalls }, onRecord) {
       const ignore = (): void => {};
       const upsert = (object: unknown): void => onRecord(...recordOf(object));
       const handler = { upsert, remove: ignore, listStarted: ignore, listEnded: ignore };
-      listWatch({ client, log, signal, resource: configMaps, ...selection, handler });
+      listWatch({ client, log, signal, stalls, resource: configMaps, ...selection, handler });
     },
     async write(name, text) {
       const labels = { [LABEL]: owner, "app.kubernetes.io/managed-by": "signet" };
       const record = { metadata: { namespace, name: prefix + name, labels }, data: { [ENTRY]: text } };
-      await client.create(configMaps, record).catch((error: unknown) => {
-        if (!hasStatus(error, 409)) throw error;
-        return client.update(configMaps, record);
-      });
+      if (hung && performance.now() < hung.until) throw hung.error;
+      try {
+        await writer.create(configMaps, record).catch((error: unknown) => {
+          if (!hasStatus(error, 409)) throw error;
+          return writer.update(configMaps, record);
+        });
+      } catch (error) {
+        if (hasStatus(error, 0) && error.reason === "Timeout") hung = { error, until: performance.now() + REST_MS };
+        throw error;
+      }
     },
   };
 }

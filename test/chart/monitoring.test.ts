@@ -50,6 +50,8 @@ const CASES: [string, Series[], string[]][] = [
   ["use of a limit of zero", use(1, 0), ["SignetLimitExceeded"]],
   ["no use of a limit of zero", use(0, 0), []],
   ["no limit", use(500, Infinity), []],
+  ["a list that stalls", [["operator_stalled", 'what="secrets"', 1]], ["SignetOperatorStalled"]],
+  ["a list that has only just stalled", [["operator_stalled", 'what="secrets"', "_x35 1x5"]], []],
   ["failing reconciles", [["operator_reconciles_total", 'result="error"', "0+1x40"]], ["SignetReconcileErrors"]],
 ];
 

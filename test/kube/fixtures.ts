@@ -49,3 +49,8 @@ export async function collect<T>(items: AsyncIterable<T>) {
   for await (const item of items) all.push(item);
   return all;
 }
+
+/** The entries at the level of a warning or above. */
+export function warnings(logged: string[]): { msg: string; error?: string }[] {
+  return logged.map((line) => JSON.parse(line)).filter(({ level }) => level >= 40);
+}

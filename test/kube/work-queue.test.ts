@@ -137,3 +137,21 @@ test("the signal lets the work in hand finish, drops the rest and leaves no time
   await advance(100);
   expect([done, runs, vi.getTimerCount()]).toEqual([true, ["a"], 0]);
 });
+
+test("a namespace whose keys all hang keeps a bounded number in hand, and holds up no other", async () => {
+  const { queue, runs } = queueOf((key) => takes(key.startsWith("hung/") ? 60_000 : 10)());
+  for (const key of ["hung/1", "hung/2", "hung/3", "hung/4", "hung/5", "well/1", "well/2"]) queue.add(key);
+  await advance(6000);
+  expect([runs, queue.depth]).toEqual([["hung/1", "hung/2", "well/1", "well/2"], 3]);
+  await advance(180_000);
+  expect([runs.slice(4), queue.depth]).toEqual([["hung/3", "hung/4", "hung/5"], 0]);
+});
+
+test("one key that hangs holds up none of its own namespace", async () => {
+  const { queue, runs } = queueOf((key) => takes(key === "shop/hung" ? DAY_MS : 10)());
+  queue.add("shop/hung");
+  await advance(6000);
+  for (let index = 0; index < 1000; index++) queue.add(`shop/${index}`);
+  await advance(20_000);
+  expect([new Set(runs).size, runs.length, queue.depth]).toEqual([1001, 1001, 0]);
+});

@@ -104,6 +104,13 @@ groups:
         annotations:
           summary: No Signet operator leads.
           description: Sidecars keep answering, but renewals do not reach them and the other Signet alerts are blind.
+      - alert: SignetOperatorStalled
+        expr: count by (job, namespace) (signet_operator_stalled{job=~"signet.*"})
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The Signet operator is stalled in {{ with $labels.namespace }}the namespace {{ . }}{{ else }}every namespace{{ end }}.
+          description: Renewals may not reach pods there. The label "what" of signet_operator_stalled says what it waits for, and its log says why.
       - alert: SignetReconcileErrors
         expr: sum by (job) (rate(signet_operator_reconciles_total{job=~"signet.*", result="error"}[10m])) > 0
         for: 20m

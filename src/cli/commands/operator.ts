@@ -16,8 +16,8 @@ import { UsageError } from "../program.js";
 import { createLogger, logLevelOption, stopSignal } from "../service.js";
 
 const NAMESPACE_PATTERN = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
-/** A request to an API server that has gone silent must not outlast the pod's grace period. */
-const DRAIN_MS = 10_000;
+/** Longer than the election takes to drain and release its Lease, and shorter than the pod's grace period. */
+const DRAIN_MS = 20_000;
 
 interface Flags {
   kubeconfig?: string;
@@ -68,8 +68,8 @@ async function run(flags: Flags): Promise<void> {
   const log = createLogger(flags.logLevel);
   const pinned = await readPinnedProducts(flags.productsDir);
   const connection = connectOrExplain(flags.kubeconfig);
-  const client = new KubeClient(connection);
-  const activity: Activity = { reconciles: { success: 0, error: 0 } };
+  const client = new KubeClient(connection, { log });
+  const activity: Activity = { reconciles: { success: 0, error: 0 }, stalls: new Set() };
   let ready = false;
   const server = await listen(flags.healthPort, { isReady: () => ready, metrics: () => operatorMetrics(activity) });
   const address = server.address();

@@ -1,9 +1,11 @@
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import * as z from "zod/mini";
-import { ApiError, hasStatus } from "../api-error.js";
+import { hasStatus, mayPass } from "../api-error.js";
 import { jitter, pause, retryDelay } from "../backoff.js";
 import type { KubeClient, WatchEvent } from "../client.js";
+import { FailureLog } from "../failures/failure-log.js";
+import { type Awaited, STALL_MS, Wait } from "../failures/stalls.js";
 import type { Resource } from "../resource.js";
 
 export interface WatchHandler {
@@ -25,6 +27,8 @@ export interface WatchTiming {
   readonly firstBackoffMs: number;
   readonly maxBackoffMs: number;
   readonly forbiddenRetryMs: number;
+  /** For how long a list may bring nothing, or a watch fail to open, before that is a stall. */
+  readonly stallMs: number;
 }
 
 const DEFAULT_TIMING: WatchTiming = {
@@ -33,6 +37,7 @@ const DEFAULT_TIMING: WatchTiming = {
   firstBackoffMs: 250,
   maxBackoffMs: 15_000,
   forbiddenRetryMs: 60_000,
+  stallMs: STALL_MS,
 };
 
 /** A watch that lasted this long was working, so the back-off starts over. */
@@ -44,6 +49,9 @@ export interface WatchSource {
   readonly log: Logger;
   readonly signal: AbortSignal;
   readonly timing?: Partial<WatchTiming> | undefined;
+  readonly stalls?: Set<Awaited> | undefined;
+  /** The first list has ended, or a stall has begun or ended. The namespace is undefined for the whole cluster. */
+  readonly onListState?: ((namespace: string | undefined) => void) | undefined;
 }
 
 export interface ListWatchOptions extends WatchSource {
@@ -53,60 +61,107 @@ export interface ListWatchOptions extends WatchSource {
   readonly handler: WatchHandler;
 }
 
+/** Unless it is "current", an object that has not been seen may well exist. */
+export type ListState = "awaited" | "current" | "stalled";
+
 export interface RunningWatch {
   /** Resolves after the first whole list, and also on the signal: check that before trusting what was seen. */
   readonly synced: Promise<void>;
+  /** Like `synced`, but also resolves once the list is refused or stalls. */
+  readonly settled: Promise<void>;
   readonly done: Promise<void>;
 }
 
 /**
  * Lists, then watches, until the signal, through any failure. The handler always learns the latest state of every
- * object, but across a relist not each state between. Neither promise rejects.
+ * object, but across a relist not each state between. No promise rejects.
  */
 export function listWatch(options: ListWatchOptions): RunningWatch {
-  // Each watch listens to the signal, and many share one.
-  setMaxListeners(0, options.signal);
-  let markSynced = (): void => {};
-  const synced = new Promise<void>((resolve) => {
-    markSynced = resolve;
-  });
-  return { synced, done: new Reflector(options, markSynced).run().finally(markSynced) };
+  return new Reflector(options);
 }
 
 /** One list-watch for each namespace, or one for the whole cluster. */
-export function listWatchEach(
-  namespaces: readonly string[] | undefined,
-  optionsFor: (namespace: string | undefined) => ListWatchOptions,
-): RunningWatch {
-  const watches = [...new Set(namespaces ?? [undefined])].map((namespace) => listWatch(optionsFor(namespace)));
-  return {
-    synced: Promise.all(watches.map((watch) => watch.synced)).then(() => undefined),
-    done: Promise.all(watches.map((watch) => watch.done)).then(() => undefined),
-  };
+export class Watches implements RunningWatch {
+  readonly synced: Promise<void>;
+  readonly settled: Promise<void>;
+  readonly done: Promise<void>;
+  readonly #byNamespace = new Map<string | undefined, Reflector>();
+
+  constructor(namespaces: readonly string[] | undefined, optionsFor: (namespace?: string) => ListWatchOptions) {
+    for (const namespace of new Set(namespaces ?? [undefined])) {
+      this.#byNamespace.set(namespace, new Reflector(optionsFor(namespace)));
+    }
+    const watches = [...this.#byNamespace.values()];
+    const all = (stage: keyof RunningWatch): Promise<void> =>
+      Promise.all(watches.map((watch) => watch[stage])).then(() => undefined);
+    this.synced = all("synced");
+    this.settled = all("settled");
+    this.done = all("done");
+  }
+
+  stateOf(namespace: string | undefined): ListState {
+    return this.#of(namespace)?.state ?? "stalled";
+  }
+
+  /** Whether it was ever listed whole. If it has stalled since, what is known may be old, but is not partial. */
+  hasListed(namespace: string | undefined): boolean {
+    return this.#of(namespace)?.listed ?? false;
+  }
+
+  async syncedIn(namespace: string | undefined): Promise<void> {
+    await this.#of(namespace)?.synced;
+  }
+
+  #of(namespace: string | undefined): Reflector | undefined {
+    return this.#byNamespace.get(namespace) ?? this.#byNamespace.get(undefined);
+  }
 }
 
 const versionedSchema = z.object({ metadata: z.object({ resourceVersion: z.string() }) });
 
-class Reflector {
+class Reflector implements RunningWatch {
+  #markSynced = (): void => {};
+  #markSettled = (): void => {};
+  readonly synced = new Promise<void>((resolve) => (this.#markSynced = resolve));
+  readonly settled = Promise.race([this.synced, new Promise<void>((resolve) => (this.#markSettled = resolve))]);
+  readonly done: Promise<void>;
+  listed = false;
   readonly #options: ListWatchOptions;
   readonly #timing: WatchTiming;
   readonly #log: Logger;
-  readonly #markSynced: () => void;
+  readonly #failureLog: FailureLog;
+  /** Lasts whenever no watch is open. */
+  readonly #wait: Wait;
   /** Where the next watch resumes. Undefined when a list must come first. */
   #resourceVersion: string | undefined;
   #failures = 0;
 
-  constructor(options: ListWatchOptions, markSynced: () => void) {
+  constructor(options: ListWatchOptions) {
+    const { resource, namespace, log, stalls, signal } = options;
+    // Each watch listens to the signal, and many share one.
+    setMaxListeners(0, signal);
     this.#options = options;
     this.#timing = { ...DEFAULT_TIMING, ...options.timing };
-    this.#log = options.log.child({ resource: options.resource.plural, namespace: options.namespace });
-    this.#markSynced = markSynced;
+    this.#log = log.child({ resource: resource.plural, namespace });
+    this.#failureLog = new FailureLog(this.#log, "watch interrupted; trying again");
+    const onChange = (): void => this.#announce();
+    this.#wait = new Wait(
+      { what: resource.plural, namespace },
+      { log, stalls, stallMs: this.#timing.stallMs, onChange },
+    );
+    this.done = this.#run();
   }
 
-  async run(): Promise<void> {
+  get state(): ListState {
+    if (this.#wait.stalled) return "stalled";
+    return this.listed ? "current" : "awaited";
+  }
+
+  async #run(): Promise<void> {
     const { signal } = this.#options;
     while (!signal.aborted) {
       try {
+        this.#wait.begin();
         this.#resourceVersion ??= await this.#list();
         await this.#watch(this.#resourceVersion);
         // Even a clean end backs off, or a proxy that ends each watch at once would cause a storm.
@@ -115,17 +170,29 @@ class Reflector {
         if (!signal.aborted) await pause(this.#recover(error), signal);
       }
     }
+    this.#wait.abandon();
+    this.#markSynced();
   }
 
   async #list(): Promise<string> {
     const { client, resource, handler } = this.#options;
     this.#guard(() => handler.listStarted());
-    const resourceVersion = await client.scan(resource, this.#options, (item) =>
-      this.#guard(() => handler.upsert(item)),
-    );
+    const resourceVersion = await client.scan(resource, { ...this.#options, persistent: true }, (item) => {
+      this.#wait.progress();
+      this.#guard(() => handler.upsert(item));
+    });
     this.#guard(() => handler.listEnded(resourceVersion));
-    this.#markSynced();
+    if (!this.listed) {
+      this.listed = true;
+      this.#markSynced();
+      this.#announce();
+    }
     return resourceVersion;
+  }
+
+  #announce(): void {
+    this.#markSettled();
+    this.#guard(() => this.#options.onListState?.(this.#options.namespace));
   }
 
   async #watch(resourceVersion: string): Promise<void> {
@@ -136,11 +203,20 @@ class Reflector {
     const timeoutSeconds = Math.ceil(jitter(watchTimeoutMs, 1) / 1000);
     const startedAt = performance.now();
     try {
-      const options = { ...this.#options, resourceVersion, timeoutSeconds, silenceMs };
+      const options = {
+        ...this.#options,
+        resourceVersion,
+        timeoutSeconds,
+        silenceMs,
+        onAccepted: () => this.#wait.end(),
+      };
       await client.watch(resource, options, (event) => this.#deliver(event));
     } finally {
       const lastedMs = performance.now() - startedAt;
-      if (lastedMs > Math.min(HEALTHY_WATCH_MS, watchTimeoutMs / 2)) this.#failures = 0;
+      if (lastedMs > Math.min(HEALTHY_WATCH_MS, watchTimeoutMs / 2) && !this.#wait.stalled) {
+        this.#failures = 0;
+        this.#failureLog.worked();
+      }
     }
   }
 
@@ -154,16 +230,16 @@ class Reflector {
   /** Returns how long to wait. */
   #recover(error: unknown): number {
     const { handler } = this.#options;
-    if (!canResumeAfter(error)) this.#resourceVersion = undefined;
-    if (handler.forbidden && hasStatus(error, 403)) {
-      this.#log.debug("not allowed to watch");
-      this.#guard(() => handler.forbidden?.());
-      this.#markSynced();
-      return jitter(this.#timing.forbiddenRetryMs, 0.25);
-    }
-    const routine = hasStatus(error, 410) || hasStatus(error, 429);
-    this.#log[routine ? "debug" : "warn"]({ error: String(error) }, "watch interrupted; trying again");
-    return this.#nextDelay(error);
+    if (!mayPass(error) && !hasStatus(error, 401)) this.#resourceVersion = undefined;
+    // It only says that a list is due.
+    if (hasStatus(error, 410)) this.#log.debug({ error: String(error) }, "watch expired; listing again");
+    else this.#failureLog.failed(error);
+    if (hasStatus(error, 403)) this.#markSettled();
+    if (!handler.forbidden || !hasStatus(error, 403)) return this.#nextDelay(error);
+    this.#wait.end();
+    this.#guard(() => handler.forbidden?.());
+    this.#markSynced();
+    return jitter(this.#timing.forbiddenRetryMs, 0.25);
   }
 
   #nextDelay(error: unknown): number {
@@ -178,11 +254,4 @@ class Reflector {
       this.#log.error({ err: error }, "watch handler failed");
     }
   }
-}
-
-/** Failures that say nothing against our resourceVersion. A 504 does: it is the answer to one from the future. */
-const RESUMABLE_STATUSES = new Set([0, 401, 429, 500, 502, 503]);
-
-function canResumeAfter(error: unknown): boolean {
-  return error instanceof ApiError && RESUMABLE_STATUSES.has(error.status) && error.reason !== "BadAnswer";
 }

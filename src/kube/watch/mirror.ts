@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { identify, objectKey } from "../resource.js";
-import { listWatchEach, type WatchHandler, type WatchSource } from "./list-watch.js";
+import { Watches, type WatchHandler, type WatchSource } from "./list-watch.js";
 
 export interface MirrorOptions<T> extends WatchSource {
   /** Undefined for the whole cluster. */
@@ -22,19 +22,20 @@ export class Mirror<T> {
   /** Resolves after the first whole list, and also on the signal. */
   readonly synced: Promise<void>;
   readonly done: Promise<void>;
+  readonly watches: Watches;
   readonly #options: MirrorOptions<T>;
   readonly #items = new Map<string, T>();
   readonly #forbiddenIn = new Set<string | undefined>();
 
   constructor(options: MirrorOptions<T>) {
     this.#options = options;
-    const { synced, done } = listWatchEach(options.namespaces, (namespace) => ({
+    this.watches = new Watches(options.namespaces, (namespace) => ({
       ...options,
       namespace,
       handler: this.#handlerFor(namespace),
     }));
-    this.synced = synced;
-    this.done = done;
+    this.synced = this.watches.synced;
+    this.done = this.watches.done;
   }
 
   get(key: string): T | undefined {

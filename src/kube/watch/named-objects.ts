@@ -1,5 +1,5 @@
 import { identify, type ObjectRef, objectKey } from "../resource.js";
-import { listWatchEach, type WatchHandler, type WatchSource } from "./list-watch.js";
+import { Watches, type WatchHandler, type WatchSource } from "./list-watch.js";
 
 export interface NamedObjectsOptions<T> extends WatchSource {
   /** Undefined for the whole cluster. */
@@ -35,6 +35,7 @@ export class NamedObjects<T> {
   /** Resolves after the first whole list, and also on the signal. */
   readonly synced: Promise<void>;
   readonly done: Promise<void>;
+  readonly watches: Watches;
   readonly #options: NamedObjectsOptions<T>;
   readonly #entries = new Map<string, Entry<T>>();
   /** The highest resourceVersion that each namespace's watch has passed. */
@@ -42,14 +43,14 @@ export class NamedObjects<T> {
 
   constructor(options: NamedObjectsOptions<T>) {
     this.#options = options;
-    const { synced, done } = listWatchEach(options.namespaces, (namespace) => ({
+    this.watches = new Watches(options.namespaces, (namespace) => ({
       ...options,
       namespace,
       metadataOnly: true,
       handler: this.#handlerFor(namespace),
     }));
-    this.synced = synced;
-    this.done = done;
+    this.synced = this.watches.synced;
+    this.done = this.watches.done;
   }
 
   read(ref: ObjectRef): Promise<Versioned<T> | undefined> {

@@ -1,8 +1,7 @@
 // The operator's view of the cluster, and which License each change concerns.
-import type { Logger } from "pino";
 import { licensedProducts, licenses } from "../../api/license-resource.js";
-import type { KubeClient } from "../../kube/client.js";
 import { configMaps, objectKey, secrets } from "../../kube/resource.js";
+import type { Watches, WatchSource } from "../../kube/watch/list-watch.js";
 import { Mirror } from "../../kube/watch/mirror.js";
 import { NamedObjects } from "../../kube/watch/named-objects.js";
 import type { Files } from "../../license/files.js";
@@ -14,10 +13,7 @@ import { ProductOpener, productNotFound } from "./products.js";
 import { type StoredSecret, storedManifests, storedSecret } from "./stored-files.js";
 import { type WatchedLicense, watchedLicense } from "./watched-license.js";
 
-export interface ClusterCacheOptions {
-  client: KubeClient;
-  log: Logger;
-  signal: AbortSignal;
+export interface ClusterCacheOptions extends Omit<WatchSource, "resource"> {
   namespaces: readonly string[] | undefined;
   operatorClass: string | undefined;
   pinned: ReadonlyMap<string, Product>;
@@ -61,12 +57,14 @@ export class ClusterCache {
   readonly manifests: NamedObjects<Files | undefined>;
   readonly held: HeldSecrets;
   readonly opener = new ProductOpener();
-  readonly synced: Promise<unknown>;
+  /** Resolves once some namespace is listed, and each other list has ended, been refused or stalled. */
+  readonly settled: Promise<unknown>;
+  /** What every License depends on. */
+  readonly #essentials: readonly Watches[];
   readonly #products: Mirror<Product | Fault> | undefined;
   readonly #pinned: ReadonlyMap<string, Product>;
 
-  constructor({ client, log, signal, namespaces, operatorClass, pinned, onChange }: ClusterCacheOptions) {
-    const source = { client, log, signal, namespaces };
+  constructor({ operatorClass, pinned, onChange, ...source }: ClusterCacheOptions) {
     const wake = (dependents: Dependents) => (key: string) => {
       for (const licenseKey of dependents.of(key)) onChange(licenseKey);
     };
@@ -102,13 +100,22 @@ export class ClusterCache {
         onChange(key);
       },
     });
-    this.synced = Promise.all([
-      this.licenses.synced,
-      this.#products?.synced,
-      this.secrets.synced,
-      this.held.synced,
-      this.manifests.synced,
-    ]);
+    this.#essentials = [this.licenses, this.#products, this.secrets, this.held].flatMap((each) => each?.watches ?? []);
+    const listed = (source.namespaces ?? [undefined]).map((namespace) =>
+      Promise.all(this.#essentials.map((watches) => watches.syncedIn(namespace))),
+    );
+    const settled = [...this.#essentials, this.manifests.watches].map((watches) => watches.settled);
+    this.settled = Promise.all([Promise.race(listed), ...settled]);
+  }
+
+  hasListed(namespace: string | undefined): boolean {
+    return this.#essentials.every((watches) => watches.hasListed(namespace));
+  }
+
+  /** Until then the License must not be evaluated: what has not been listed would be taken for absent. */
+  hasListedInputsOf({ namespace, spec }: WatchedLicense): boolean {
+    const hasManifests = spec.manifestsConfigMapName === undefined || this.manifests.watches.hasListed(namespace);
+    return hasManifests && this.hasListed(namespace);
   }
 
   get isPinned(): boolean {

@@ -3,7 +3,7 @@
 import { randomBytes } from "node:crypto";
 import * as z from "zod/mini";
 import { identify, objectKey, secrets } from "../../kube/resource.js";
-import type { WatchSource } from "../../kube/watch/list-watch.js";
+import type { Watches, WatchSource } from "../../kube/watch/list-watch.js";
 import { Mirror } from "../../kube/watch/mirror.js";
 import { sha256Hex } from "../../license/digest.js";
 import type { Held } from "../../license/held/held.js";
@@ -41,13 +41,13 @@ export interface HeldSecretsOptions extends Omit<WatchSource, "resource"> {
 }
 
 export class HeldSecrets {
-  readonly synced: Promise<void>;
+  readonly watches: Watches;
   readonly #options: HeldSecretsOptions;
   readonly #byLicense = new Map<string, Known[]>();
 
   constructor(options: HeldSecretsOptions) {
     this.#options = options;
-    this.synced = new Mirror({
+    this.watches = new Mirror({
       ...options,
       resource: secrets,
       labelSelector: HELD_FOR,
@@ -66,7 +66,7 @@ export class HeldSecrets {
         known.seen = next.resourceVersion;
         if (known.seen !== known.read) options.onChange(next.licenseKey);
       },
-    }).synced;
+    }).watches;
   }
 
   /** Hands over the records of the License's product that are new since the last call, or all of them. */

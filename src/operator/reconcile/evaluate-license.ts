@@ -1,7 +1,6 @@
 // Collects all that a License's verdict depends on, evaluates it, and remembers what is new.
 import type { Logger } from "pino";
 import type { Instant } from "../../api/time.js";
-import { objectKey } from "../../kube/resource.js";
 import { type Evaluated, evaluateInstallation } from "../../license/held/evaluate-installation.js";
 import type { Held } from "../../license/held/held.js";
 import type { VerifiedArtifacts } from "../../license/verify/verify-artifacts.js";
@@ -11,8 +10,8 @@ import type { WatchedLicense } from "../cache/watched-license.js";
 import { readArtifacts } from "./read-artifacts.js";
 
 export interface EvaluatedLicense extends Evaluated {
-  /** Something could not be remembered, and must be tried again. */
-  stateWriteFailed: boolean;
+  /** Why something could not be remembered. That must be tried again, but holds up no license. */
+  notRemembered: Error | undefined;
 }
 
 export interface EvaluateOptions {
@@ -51,21 +50,19 @@ export async function evaluateLicense(
   );
   // A pinned product may be time-boxed where the cluster's is not.
   evaluated.snapshot.facts.firstStartAt ??= license.createdAt;
-  return { ...evaluated, stateWriteFailed: !(await remember(options, license, evaluated)) };
+  return { ...evaluated, notRemembered: await remember(options, license, evaluated) };
 }
 
-/** Returns whether all is stored. A failure is retried, but holds up no license. */
 async function remember(
-  { state, log, onRevocations }: EvaluateOptions,
+  { state, onRevocations }: EvaluateOptions,
   license: WatchedLicense,
   { held, verified }: Evaluated,
-): Promise<boolean> {
+): Promise<Error | undefined> {
   try {
     await state.rememberFirstStart(license.namespace, license.spec.product, held.firstStartAt);
     if (verified && (await state.rememberRevocations(verified))) onRevocations();
-    return true;
+    return undefined;
   } catch (error) {
-    log.error({ license: objectKey(license), error: String(error) }, "could not store the remembered state");
-    return false;
+    return error instanceof Error ? error : new Error(String(error));
   }
 }

@@ -106,6 +106,7 @@ export class Reconciler {
     if (digestOfStatus(carried.status) !== license.statusDigest) {
       carried.written = await this.#writeStatus(license, carried.status, announcementOf(evaluation));
     }
+    if (evaluated.notRemembered) throw evaluated.notRemembered;
   }
 
   async #carriedFor(license: WatchedLicense): Promise<Carried> {

@@ -17,7 +17,6 @@ export class NodeCensus {
   /** Who has read the size since it last changed. */
   readonly #readers = new Set<string>();
   #mirror: Mirror<number> | undefined;
-  #listed = false;
   #millicores = 0;
 
   constructor(source: Omit<WatchSource, "resource">, onStale: (licenseKey: string) => void) {
@@ -25,7 +24,7 @@ export class NodeCensus {
     this.#onStale = onStale;
   }
 
-  /** Resolves once the nodes are listed, or known to be off limits. */
+  /** Resolves once the nodes are listed, known to be off limits, or no longer worth waiting for. */
   async start(): Promise<void> {
     this.#mirror ??= new Mirror({
       ...this.#source,
@@ -38,17 +37,15 @@ export class NodeCensus {
         this.#tellReaders();
       },
       onAccessChange: () => this.#tellReaders(),
+      onListState: () => this.#tellReaders(),
     });
-    await this.#mirror.synced;
-    if (this.#listed) return;
-    this.#listed = true;
-    this.#tellReaders();
+    await this.#mirror.watches.settled;
   }
 
   /** Undefined while the nodes cannot be seen. The License is told when the answer next changes. */
   size(licenseKey: string): ClusterSize | undefined {
     this.#readers.add(licenseKey);
-    if (!this.#mirror || !this.#listed || this.#mirror.forbidden) return undefined;
+    if (this.#mirror?.watches.stateOf(undefined) !== "current" || this.#mirror.forbidden) return undefined;
     return { nodes: this.#mirror.size, cores: this.#millicores / 1000 };
   }
 

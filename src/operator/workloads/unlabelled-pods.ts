@@ -1,6 +1,7 @@
 // Pods that lack the License's label, found by their workload's selector. Only a product manifest makes them matter.
 import { readWorkload } from "../../coherence/read-workload.js";
 import { LICENSE_LABEL, type Subject, type Workload } from "../../coherence/workload.js";
+import { FailureLog } from "../../kube/failures/failure-log.js";
 import { pods } from "../../kube/resource.js";
 import type { WatchSource } from "../../kube/watch/list-watch.js";
 import { Mirror } from "../../kube/watch/mirror.js";
@@ -21,18 +22,20 @@ export class UnlabelledPods {
   readonly #maxWatches: number;
   /** By License, then by selector. */
   readonly #watches = new Map<string, Map<string, Watch>>();
+  readonly #failures: FailureLog;
   #count = 0;
 
   constructor(source: Source, onChange: (licenseKey: string) => void, maxWatches = MAX_WATCHES) {
     this.#source = source;
     this.#onChange = onChange;
     this.#maxWatches = maxWatches;
+    this.#failures = new FailureLog(source.log, "cannot list a workload's pods");
     source.signal.addEventListener("abort", () => {
       for (const licenseKey of this.#watches.keys()) this.forget(licenseKey);
     });
   }
 
-  /** Watches the Pods of these workloads, and no others of the License. Resolves once the new ones are listed. */
+  /** Watches the Pods of these workloads, and no others of the License. Resolves once the new lists have settled. */
   async follow(licenseKey: string, subjects: readonly Subject[]): Promise<void> {
     const wanted = new Map(
       subjects.flatMap(({ workload: w }) => (w.podSelector ? [[w.podSelector, w.namespace]] : [])),
@@ -51,7 +54,7 @@ export class UnlabelledPods {
     }
     if (watches.size > 0) this.#watches.set(licenseKey, watches);
     else this.#watches.delete(licenseKey);
-    await Promise.all([...watches.values()].map(({ mirror }) => mirror.synced));
+    await Promise.all([...watches.values()].map(({ mirror }) => mirror.watches.settled));
   }
 
   /** The same subjects, each with its unlabelled Pods too. */
@@ -65,6 +68,7 @@ export class UnlabelledPods {
   }
 
   forget(licenseKey: string): void {
+    this.#failures.worked(licenseKey);
     void this.follow(licenseKey, []);
   }
 
@@ -72,16 +76,17 @@ export class UnlabelledPods {
     if (podSelector === undefined) return [];
     const watch = this.#watches.get(licenseKey)?.get(podSelector);
     if (watch) return [...watch.mirror.values()];
-    const { client, signal, log } = this.#source;
+    const { client, signal } = this.#source;
     const listed: Workload[] = [];
     try {
       for await (const item of client.list(pods, { namespace, labelSelector: unlabelled(podSelector), signal })) {
         const pod = livePod(item);
         if (pod) listed.push(pod);
       }
+      this.#failures.worked(licenseKey);
     } catch (error) {
       // Their digests are then unknown, which status says. That must not hold up the verdict.
-      log.warn({ error: String(error), license: licenseKey }, "cannot list a workload's pods");
+      this.#failures.failed(error, licenseKey, { license: licenseKey });
     }
     return listed;
   }

@@ -1,25 +1,24 @@
 // What runs under each License, kept current by watches that select by label.
 
 import { isDeepStrictEqual } from "node:util";
-import type { Logger } from "pino";
 import { checkInstallation } from "../../coherence/check-installation.js";
 import type { CheckResult } from "../../coherence/check-result.js";
 import { Inventory } from "../../coherence/inventory.js";
 import { countedLimits, usageOf } from "../../coherence/limits.js";
 import { readWorkload, type WorkloadKind } from "../../coherence/read-workload.js";
 import { LICENSE_LABEL, type Workload } from "../../coherence/workload.js";
-import type { KubeClient } from "../../kube/client.js";
 import {
   cronJobs,
   daemonSets,
   deployments,
   jobs,
+  namespaceOf,
   objectKey,
   pods,
   type Resource,
   statefulSets,
 } from "../../kube/resource.js";
-import type { WatchTiming } from "../../kube/watch/list-watch.js";
+import type { ListState, Watches, WatchSource } from "../../kube/watch/list-watch.js";
 import { Mirror } from "../../kube/watch/mirror.js";
 import { type Identity, identityOf } from "../../license/identity.js";
 import type { Product } from "../../license/product/product.js";
@@ -27,6 +26,7 @@ import type { Evaluation } from "../../license/verdict.js";
 import { NodeCensus } from "./node-census.js";
 import { ReplicaTotals } from "./replica-totals.js";
 import { livePod, UnlabelledPods } from "./unlabelled-pods.js";
+import { withNamespacesUncounted, withWorkloadsUnknown } from "./workloads-unknown.js";
 
 const WATCHED: readonly (readonly [WorkloadKind, Resource])[] = [
   ["Deployment", deployments],
@@ -39,18 +39,14 @@ const WATCHED: readonly (readonly [WorkloadKind, Resource])[] = [
 
 /** Each kind has a watch of its own. Changes are batched for this long, so that those of one cause are seen together. */
 const BATCH_MS = 100;
-/** A watch that has just been started may hold up a verdict for this long. */
-const FIRST_LIST_MS = 15_000;
 
-export interface WorkloadTrackerOptions {
-  readonly client: KubeClient;
+export interface WorkloadTrackerOptions extends Omit<WatchSource, "resource"> {
   /** Undefined for the whole cluster. */
   readonly namespaces: readonly string[] | undefined;
-  readonly log: Logger;
-  readonly signal: AbortSignal;
-  readonly timing?: Partial<WatchTiming> | undefined;
   /** The License "namespace/name" should be checked again. Called only for one that is registered or checked. */
   onChange(licenseKey: string): void;
+  /** Whether the namespace's Licenses are known. Call `noteListState` when that changes. By default they are. */
+  readonly hasLicensesOf?: (namespace: string | undefined) => boolean;
 }
 
 interface LicenseRef {
@@ -59,8 +55,11 @@ interface LicenseRef {
 }
 
 export class WorkloadTracker {
-  /** Resolves once every labelled workload is known, and also on the signal. */
-  readonly synced: Promise<void>;
+  /** Resolves once each list has ended, been refused or stalled, and also on the signal. */
+  readonly settled: Promise<unknown>;
+  readonly #watches: readonly Watches[];
+  /** The namespaces whose replicas are missing from the totals. */
+  readonly #unlisted: Set<string | undefined>;
   readonly #options: WorkloadTrackerOptions;
   readonly #inventory = new Inventory();
   readonly #replicaTotals: ReplicaTotals;
@@ -75,10 +74,11 @@ export class WorkloadTracker {
   #batching = false;
 
   constructor(options: WorkloadTrackerOptions) {
-    const { client, namespaces, log, signal, timing } = options;
-    const source = { client, log, signal, timing };
+    const { client, namespaces, log, signal, timing, stalls } = options;
+    const source = { client, log, signal, timing, stalls };
     const noteChange = (licenseKey: string): void => this.#noteChange(licenseKey);
     this.#options = options;
+    this.#unlisted = new Set(namespaces ?? [undefined]);
     this.#replicaTotals = new ReplicaTotals(noteChange);
     this.#unlabelled = new UnlabelledPods(source, noteChange);
     this.#nodes = namespaces === undefined ? new NodeCensus(source, noteChange) : undefined;
@@ -92,9 +92,28 @@ export class WorkloadTracker {
           // An inactive workload is kept, so that what it made is not taken for a workload of its own.
           project: kind === "Pod" ? livePod : (object) => readWorkload(kind, object),
           onChange: (_, next, previous) => this.#store(next, previous),
+          onListState: (namespace) => this.noteListState(namespace),
         }),
     );
-    this.synced = Promise.all(mirrors.map(({ synced }) => synced)).then(() => undefined);
+    this.#watches = mirrors.map(({ watches }) => watches);
+    this.settled = Promise.all(this.#watches.map(({ settled }) => settled));
+  }
+
+  /** That of the kind which is furthest behind. */
+  stateOf(namespace: string | undefined): ListState {
+    const states = this.#watches.map((watches) => watches.stateOf(namespace));
+    return (["stalled", "awaited"] as const).find((state) => states.includes(state)) ?? "current";
+  }
+
+  noteListState(namespace: string | undefined): void {
+    const { hasLicensesOf, onListState } = this.#options;
+    const isUnlisted = this.stateOf(namespace) !== "current" || hasLicensesOf?.(namespace) === false;
+    if (isUnlisted !== this.#unlisted.has(namespace)) {
+      if (isUnlisted) this.#unlisted.add(namespace);
+      else this.#unlisted.delete(namespace);
+      this.#touch([...this.#identities.keys()]);
+    }
+    onListState?.(namespace);
   }
 
   /** Records which license it holds. Do so for every License before the first check, or shared counts start low. */
@@ -114,20 +133,24 @@ export class WorkloadTracker {
     const nodes = replicaLimits.length < counted.length ? this.#nodes : undefined;
     const hasManifest = evaluation.manifests?.product !== undefined;
     this.register(license, product, evaluation);
-    await this.synced;
+    await this.settled;
 
     // From here on, any change to its workloads has the License checked again.
     this.#changed.delete(key);
-    const labelled = this.#inventory.subjects(key);
+    const isKnown = this.#isKnown(key);
+    const labelled = isKnown ? this.#inventory.subjects(key) : [];
     const started = [this.#unlabelled.follow(key, hasManifest ? labelled : []), ...(nodes ? [nodes.start()] : [])];
-    await atMost(FIRST_LIST_MS, Promise.all(started));
+    await Promise.all(started);
     const subjects = hasManifest ? await this.#unlabelled.complete(key, labelled) : labelled;
     this.#options.signal.throwIfAborted();
 
     this.#countChanged();
     if (!nodes) this.#nodes?.forget(key);
     const elsewhere = this.#replicaTotals.elsewhere(key, replicaLimits);
-    return checkInstallation({ product, evaluation, subjects, elsewhere, cluster: nodes?.size(key) });
+    const result = checkInstallation({ product, evaluation, subjects, elsewhere, cluster: nodes?.size(key) });
+    if (!isKnown) return withWorkloadsUnknown(result);
+    // Only a license can be shared: a fallback is each installation's own.
+    return this.#identities.get(key) ? withNamespacesUncounted(result, [...this.#unlisted]) : result;
   }
 
   forget(licenseKey: string): void {
@@ -138,9 +161,17 @@ export class WorkloadTracker {
     this.#nodes?.forget(licenseKey);
   }
 
+  /** Part of the kinds will not do: a Pod whose owner is missing would be taken for a workload of its own. */
+  #isKnown(key: string): boolean {
+    return this.stateOf(namespaceOf(key)) === "current";
+  }
+
   #store(next: Workload | undefined, previous: Workload | undefined): void {
-    const touched = next ? this.#inventory.put(next) : previous ? this.#inventory.remove(previous) : [];
-    for (const key of touched.filter((each) => this.#identities.has(each))) {
+    this.#touch(next ? this.#inventory.put(next) : previous ? this.#inventory.remove(previous) : []);
+  }
+
+  #touch(licenseKeys: readonly string[]): void {
+    for (const key of licenseKeys.filter((each) => this.#identities.has(each))) {
       this.#uncounted.add(key);
       this.#noteChange(key);
     }
@@ -149,7 +180,11 @@ export class WorkloadTracker {
   #count(key: string): void {
     const identity = this.#identities.get(key);
     this.#uncounted.delete(key);
-    this.#replicaTotals.set(key, identity, usageOf(identity ? this.#inventory.subjects(key) : []));
+    this.#replicaTotals.set(
+      key,
+      identity,
+      usageOf(identity && this.#isKnown(key) ? this.#inventory.subjects(key) : []),
+    );
   }
 
   #countChanged(): void {
@@ -169,12 +204,4 @@ export class WorkloadTracker {
     this.#changed.clear();
     if (!this.#options.signal.aborted) for (const key of keys) this.#options.onChange(key);
   }
-}
-
-async function atMost(milliseconds: number, work: Promise<unknown>): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  const deadline = new Promise((resolve) => {
-    timer = setTimeout(resolve, milliseconds);
-  });
-  await Promise.race([work, deadline]).finally(() => clearTimeout(timer));
 }
