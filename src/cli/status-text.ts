@@ -14,14 +14,30 @@ export function statusText({ clusterId, namespace, licenses }: ClusterReport): s
   return [head.map((line) => `${printable(line)}\n`).join(""), ...licenses.map(licenseText)].join("\n");
 }
 
-function licenseText({ namespace, name, spec, status, current }: ReportedLicense): string {
+const OPERATOR_NOTES: Readonly<Record<ReportedLicense["operator"], string | undefined>> = {
+  Running: undefined,
+  Stopped: "No operator runs for this License, so no renewal reaches its pods. Start the operator.",
+  NotFound: "No operator runs for this License, unless with --no-leader-election: there is no Lease for it.",
+  Unknown: "Whether one runs is unknown, since you may not list Leases in every namespace.",
+};
+
+function licenseText({ namespace, name, spec, status, operator, current, byClock }: ReportedLicense): string {
   if (status.mode === undefined) {
-    const operator = spec.operatorClass ? `the operator of class ${spec.operatorClass}` : "an operator with no class";
-    return `${namespace}/${name}: no status to show. Check that ${operator} is running, and no newer than this command.\n`;
+    const wanted = spec.operatorClass ? `the operator of class ${spec.operatorClass}` : "an operator with no class";
+    const remedy =
+      operator === "Running"
+        ? "Check the operator's log, and that it is no newer than this command."
+        : `Check that ${wanted} is running, and no newer than this command.`;
+    return `${namespace}/${name}: no status to show. ${remedy}\n${rowsText([["Operator", OPERATOR_NOTES[operator]]])}`;
   }
-  const headline = `${namespace}/${name}: ${status.mode} (${status.reason}): ${status.message}`;
-  return `${printable(headline)}\n${rowsText([
-    ["Outdated", !current && "The operator has not yet seen the latest change to this License."],
+  const verdict = byClock
+    ? `${byClock.reason}, by the clock: ${byClock.message}`
+    : `${status.mode} (${status.reason}): ${status.message}`;
+  const isSpecUnseen = !current && !byClock && operator !== "Stopped";
+  return `${printable(`${namespace}/${name}: ${verdict}`)}\n${rowsText([
+    ["Operator", OPERATOR_NOTES[operator]],
+    ["Outdated", isSpecUnseen && "The operator has not yet seen the latest change to this License."],
+    ["Outdated", byClock && `The stored status still says ${status.mode} (${status.reason}).`],
     ["Product", `${spec.product}${status.pinned ? " (pinned)" : ""}`],
     ["License", status.licenseId],
     ["Customer", status.customer],
@@ -30,11 +46,18 @@ function licenseText({ namespace, name, spec, status, current }: ReportedLicense
     ["Grace ends", status.graceEndsAt],
     ["Covered until", status.coveredUntil !== status.expiresAt && status.coveredUntil],
     ["Fallback ends", status.fallbackEndsAt],
+    // They rest on a verdict that no longer holds.
+    ...(byClock ? [] : grantRows(status)),
+  ])}`;
+}
+
+function grantRows(status: Status): Row[] {
+  return [
     ["Features", status.features?.join(", ")],
     ["Limits", status.limits?.map(limitText).join(", ")],
     ["Workloads", status.workloads?.map((workload) => `${workload.kind} ${workload.name}`).join(", ")],
     ...attentionRows(status),
-  ])}`;
+  ];
 }
 
 function limitText({ name, limit, unlimited, used }: NonNullable<Status["limits"]>[number]): string {
@@ -48,9 +71,11 @@ function attentionRows({ message, warnings = [], workloads = [], conditions = []
   const failing = conditions.filter(
     (each) => each.status === "False" && each.type !== "ExpiringSoon" && !told.includes(each.message),
   );
+  const unlisted = conditions.find(({ reason }) => reason === "WorkloadsUnknown");
   return [
     ...warnings.map((each): Row => ["Warning", `${each.code}: ${each.message}`]),
     ...findings.map((each): Row => ["Finding", `${each.code}: ${each.message}`]),
     ...failing.map((each): Row => [`Not ${each.type}`, `${each.reason}: ${each.message}`]),
+    ["Unknown", unlisted && `${unlisted.reason}: ${unlisted.message}`],
   ];
 }

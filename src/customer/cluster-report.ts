@@ -7,10 +7,15 @@ import {
   licenseStatusSchema,
   licenses,
 } from "../api/license-resource.js";
-import { formatTime, type Instant } from "../api/time.js";
+import { DAY, formatTime, type Instant } from "../api/time.js";
 import { hasStatus } from "../kube/api-error.js";
 import type { KubeClient } from "../kube/client.js";
 import { readClusterId } from "../kube/cluster-id.js";
+import { type ByClock, byClock } from "./cluster-report-clock.js";
+import { type OperatorState, Operators } from "./cluster-report-operators.js";
+
+/** A running operator rightly keeps a status past its dates for the product's clockSkewSeconds, which is at most this. */
+const MAX_SKEW_MS = DAY;
 
 // Parsing keeps only the fields that are named here, so annotations, which may hold anything, stay behind.
 const licenseSchema = z.object({
@@ -23,8 +28,11 @@ export interface ReportedLicense {
   namespace: string;
   name: string;
   spec: LicenseSpec;
-  /** Whether an operator has evaluated the present spec. */
+  operator: OperatorState;
+  /** Whether an operator has evaluated the present spec and has not stopped, and no date in the status has overtaken it. */
   current: boolean;
+  /** Present once a date in the status has overtaken it. */
+  byClock?: ByClock | undefined;
   /** A vendor may put anything in `values`, a registry's password too, so only their names are reported. */
   status: Omit<LicenseStatus, "values"> & { valueNames: string[] };
 }
@@ -45,9 +53,9 @@ export interface Scope {
 }
 
 export async function reportCluster(client: KubeClient, scope: Scope, now: Instant): Promise<ClusterReport> {
-  const found = await listLicenses(client, scope.namespace).catch((error: unknown) => {
+  const found = await listLicenses(client, scope.namespace, now).catch((error: unknown) => {
     if (scope.namespace !== undefined || !hasStatus(error, 403)) throw error;
-    return listLicenses(client, scope.ownNamespace);
+    return listLicenses(client, scope.ownNamespace, now);
   });
   const clusterId =
     (await readClusterId(client)) ?? found.licenses.find(({ status }) => status.clusterId)?.status.clusterId;
@@ -57,15 +65,21 @@ export async function reportCluster(client: KubeClient, scope: Scope, now: Insta
 async function listLicenses(
   client: KubeClient,
   namespace: string | undefined,
+  now: Instant,
 ): Promise<Pick<ClusterReport, "namespace" | "licenses">> {
+  const operators = new Operators(client, now);
   const reported: ReportedLicense[] = [];
   for await (const item of client.list(licenses, { namespace })) {
     const { metadata, spec, status: { values = {}, ...status } = {} } = licenseSchema.parse(item);
+    const operator = await operators.stateOf(metadata.namespace, spec.operatorClass);
+    const overtaken = byClock(status, operator === "Running" ? now - MAX_SKEW_MS : now) && byClock(status, now);
     reported.push({
       namespace: metadata.namespace,
       name: metadata.name,
       spec,
-      current: status.observedGeneration === metadata.generation,
+      operator,
+      current: status.observedGeneration === metadata.generation && operator !== "Stopped" && !overtaken,
+      byClock: overtaken,
       status: { ...status, valueNames: Object.keys(values) },
     });
   }

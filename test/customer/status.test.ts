@@ -1,5 +1,5 @@
-import { beforeAll, expect, test } from "vitest";
-import { namespaces } from "../../src/kube/resource.js";
+import { beforeAll, describe, expect, test } from "vitest";
+import { leases, microTime, namespaces } from "../../src/kube/resource.js";
 import { folder, signet } from "../support/cli.js";
 import { useCluster } from "../support/cluster.js";
 import { Installation, startOperator } from "../support/operator.js";
@@ -78,7 +78,11 @@ test("a user who may only list one namespace's Licenses gets those, and the clus
   await kubectl("create rolebinding reader --role=reader --serviceaccount=test-1:reader");
   const kubeconfig = cluster.kubeconfigFor({ token: await kubectl("create token reader"), namespace: "test-1" });
   const report = async () => JSON.parse((await status("--kubeconfig", kubeconfig, "-o", "json")).stdout);
-  await expect.poll(report).toMatchObject({ clusterId, namespace: "test-1", licenses: [{ name: "acme" }] });
+  await expect.poll(report).toMatchObject({
+    clusterId,
+    namespace: "test-1",
+    licenses: [{ name: "acme", operator: "Unknown", current: true }],
+  });
   expect(await status("--kubeconfig", kubeconfig, "-n", "test-2")).toMatchObject({
     code: 2,
     stderr: expect.stringContaining("403"),
@@ -89,5 +93,66 @@ test("with no kubeconfig it says so", async () => {
   expect(await signet(["status"], { env: { HOME: folder() } })).toMatchObject({
     code: 2,
     stderr: expect.stringMatching(/kubeconfig/i),
+  });
+});
+
+describe("whether an operator runs", () => {
+  const reportOf = async (namespace: string, ...args: string[]) =>
+    JSON.parse((await status("-n", namespace, "-o", "json", ...args)).stdout).licenses[0];
+
+  /** A License of a class of its own, which only the given Lease speaks for. */
+  async function underLease(operatorClass: string, spec: object, watched = "") {
+    const site = new Installation(cluster, await cluster.namespace());
+    await site.setLicense({ operatorClass });
+    const annotations = { "signet.dev/watched-namespaces": watched };
+    const metadata = { namespace: site.namespace, name: `signet-${operatorClass}`, annotations };
+    await cluster.client.create(leases, { metadata, spec: { holderIdentity: "a", leaseDurationSeconds: 15, ...spec } });
+    return metadata;
+  }
+
+  test("once it is stopped the report says so, and goes by the clock", async () => {
+    const site = new Installation(cluster, await cluster.namespace());
+    const operator = await startOperator(cluster.kubeconfig, "--namespace", "default", "--operator-class", "stops");
+    const until = new Date(Date.now() + 20_000).toISOString();
+    await site.install(site.vendor.detached({ until }), { license: { operatorClass: "stops" } });
+    await site.until({ state: "Valid" });
+    expect(await reportOf(site.namespace)).toMatchObject({ operator: "Running", current: true });
+    await operator.stop();
+    expect(await reportOf(site.namespace)).toMatchObject({ operator: "Stopped", current: false });
+    await expect
+      .poll(() => reportOf(site.namespace), { interval: 3000 })
+      .toMatchObject({ byClock: { reason: "Expired" }, status: { state: "Valid" } });
+    const { stdout } = await status("-n", site.namespace);
+    expect(stdout).toMatch(/Expired, by the clock: The license expired at .*\n +Operator +No operator runs/);
+    expect(stdout).not.toMatch(/valid until|Features/);
+  });
+
+  test("a Lease that a killed operator left held counts as stopped", async () => {
+    const { namespace } = await underLease("killed", { renewTime: microTime(Date.now() - 60_000) });
+    expect(await reportOf(namespace)).toMatchObject({ operator: "Stopped" });
+  });
+
+  test("one that is renewed by a clock an hour behind counts as running", async () => {
+    const behind = () => ({ renewTime: microTime(Date.now() - 3_600_000) });
+    const ref = await underLease("skewed", behind());
+    const renewing = setInterval(() => void cluster.client.patch(leases, ref, { spec: behind() }), 1000);
+    const report = await reportOf(ref.namespace).finally(() => clearInterval(renewing));
+    expect(report).toMatchObject({ operator: "Running" });
+  });
+
+  test("an operator that watches other namespaces does not count", async () => {
+    const { namespace } = await underLease("elsewhere", { renewTime: microTime(Date.now()) }, "one,two");
+    expect(await reportOf(namespace)).toMatchObject({ operator: "NotFound" });
+  });
+
+  test("a user with rights in one namespace learns of an operator there", async () => {
+    const { namespace } = await underLease("embedded", { holderIdentity: "" });
+    const kubectl = async (line: string) =>
+      (await cluster.kubectl([...line.split(" "), "-n", namespace])).stdout.trim();
+    await kubectl("create serviceaccount tenant");
+    await kubectl("create role tenant --verb=list --resource=licenses.signet.dev,leases");
+    await kubectl(`create rolebinding tenant --role=tenant --serviceaccount=${namespace}:tenant`);
+    const kubeconfig = cluster.kubeconfigFor({ token: await kubectl("create token tenant") });
+    await expect.poll(() => reportOf(namespace, "--kubeconfig", kubeconfig)).toMatchObject({ operator: "Stopped" });
   });
 });
