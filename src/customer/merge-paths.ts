@@ -7,6 +7,7 @@ import {
   KNOWN_FILES,
   LICENSE_FILES,
   MANIFEST_FILES,
+  ONE_FILE,
   pickFiles,
   REVOCATION_FILES,
 } from "../license/files.js";
@@ -46,7 +47,7 @@ export async function mergePaths(
     if (isFault(files)) return files;
     // Beside manifests or a list, a file under another name is a note to the reader, and no license.
     const isAddition = sources.length > 0 && pickFiles(files, (name) => isManifest(name) || isRevocation(name));
-    sources.unshift((isAddition && pickFiles(files, among(KNOWN_FILES))) || files);
+    sources.unshift((isAddition && pickFiles(files, among([...KNOWN_FILES, ONE_FILE]))) || files);
   }
   await checkOrder(sources, product);
   return new Map(GROUPS.flatMap((group) => [...(sources.map((files) => pickFiles(files, group)).find(Boolean) ?? [])]));

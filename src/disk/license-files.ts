@@ -9,6 +9,7 @@ import {
   LICENSE_SIGNATURE,
   MANIFEST_FILES,
   namesAround,
+  ONE_FILE,
 } from "../license/files.js";
 import { FileError, fileError, ifAbsent, readSmallFile } from "./file-access.js";
 
@@ -28,6 +29,7 @@ async function readFolder(folder: string): Promise<Entry[]> {
   ];
   if (known.some(([name]) => among(LICENSE_FILES)(name))) return known;
   const { others, folders } = await otherEntries(folder);
+  if (others.includes(ONE_FILE)) return [...known, ...(await readPresent(folder, [ONE_FILE]))];
   if (others.length === 0) await rejectIfNested(folders.map((name) => join(folder, name)));
   // Several such entries are refused by their names alone, so none is read.
   if (others.length > 1) return [...known, ...others.map((name): Entry => [name, new Uint8Array()])];
@@ -71,7 +73,7 @@ async function otherEntries(folder: string): Promise<{ others: string[]; folders
 
 /** A license that was copied one folder too deep must not pass for none, and start an evaluation. */
 async function rejectIfNested(folders: readonly string[]): Promise<void> {
-  for (const path of folders.flatMap((folder) => LICENSE_FILES.map((name) => join(folder, name)))) {
+  for (const path of folders.flatMap((folder) => [...LICENSE_FILES, ONE_FILE].map((name) => join(folder, name)))) {
     if (await stat(path).catch(() => undefined)) {
       throw new FileError(
         `The license is one folder further down, at ${path}. Name that folder, or move its files up.`,

@@ -5,15 +5,17 @@ import { isDeepStrictEqual } from "node:util";
 import type { Format } from "../api/product-spec.js";
 import { DAY, formatTime } from "../api/time.js";
 import { readSmallFile } from "../disk/file-access.js";
-import type { Files } from "../license/files.js";
+import { type Files, ONE_FILE } from "../license/files.js";
 import type { Product } from "../license/product/product.js";
 import { attempt, isFault } from "../license/reasons.js";
 import type { Terms } from "../license/terms.js";
+import { MAX_FILE_BYTES } from "../license/verify/input/text.js";
 import { verifyLicense } from "../license/verify/verify-license.js";
 import { quote } from "../text/wording.js";
 import { type Draft, draftOf } from "./draft.js";
 import { writeDetached } from "./formats/detached.js";
 import { writeJwt } from "./formats/jwt.js";
+import { writeOneFile } from "./formats/one-file.js";
 import { writeSignedJson } from "./formats/signed-json.js";
 import { IssuerError } from "./issuer-error.js";
 import { forLicenses, type Issuer, openSigner, type Signer } from "./keys/signer.js";
@@ -35,6 +37,8 @@ export interface Issuance {
   record: LicenseRecord;
   /** The folder with the customer's files. */
   out: string;
+  /** The path of the same license as one file. */
+  oneFile: string | undefined;
   warnings: string[];
 }
 
@@ -62,12 +66,20 @@ export async function signAndRecord(issuer: Issuer, given: Draft, chosenOut: str
   if (!(await licenses.add(record))) {
     throw new IssuerError(`The license ${quote(licenseId)} has been issued already. "signet-issuer list" shows it.`);
   }
-  await createFiles(out, files).catch(async (error: unknown) => {
+  const oneFile = writeOneFile(record, product.name, files);
+  // Base64 makes the largest licenses too large for one file.
+  const delivered = oneFile.length > MAX_FILE_BYTES ? files : new Map([...files, [ONE_FILE, oneFile]]);
+  await createFiles(out, delivered).catch(async (error: unknown) => {
     await licenses.withdraw(record);
     throw error;
   });
   await checkReadsBack(await readBack(out, files), draft, product);
-  return { record, out, warnings: doubtsAbout(draft, product, now) };
+  return {
+    record,
+    out,
+    oneFile: delivered === files ? undefined : join(out, ONE_FILE),
+    warnings: doubtsAbout(draft, product, now),
+  };
 }
 
 function newId(now: number): string {

@@ -5,6 +5,8 @@ export type Files = ReadonlyMap<string, Uint8Array>;
 
 export const LICENSE_FILES = ["license.json", "license.key", "license.lic"] as const;
 export const LICENSE_SIGNATURE = "license.sig";
+/** Not among the known files, since a product's terms of use may have that name too. */
+export const ONE_FILE = "license.txt";
 export const MANIFEST_FILES = [
   "product-manifest.json",
   "product-manifest.sig",

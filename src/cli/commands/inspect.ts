@@ -6,7 +6,7 @@ import { type Claims, decodeFile } from "../../customer/delivery/claims.js";
 import { ARCHIVE_SUFFIX } from "../../customer/delivery/layout.js";
 import { readSmallFile, readStream } from "../../disk/file-access.js";
 import { readLicensePath } from "../../disk/license-files.js";
-import { among, type Files, KNOWN_FILES, LICENSE_FILES, pickFiles } from "../../license/files.js";
+import { among, type Files, KNOWN_FILES, LICENSE_FILES, ONE_FILE, pickFiles } from "../../license/files.js";
 import { attempt, isFault } from "../../license/reasons.js";
 import { printable } from "../../text/wording.js";
 import { type Output, outputOption } from "../options.js";
@@ -44,7 +44,7 @@ async function filesAt(path: string): Promise<Files> {
   if (!entry?.isDirectory()) return new Map([[basename(path), await readSmallFile(path)]]);
   const all = await readLicensePath(path);
   if (!pickFiles(all, among(LICENSE_FILES)) && (await archivesIn(path)).length > 0) throw packed(path);
-  const files = all.size === 1 ? all : pickFiles(all, among(KNOWN_FILES));
+  const files = all.size === 1 ? all : pickFiles(all, among([...KNOWN_FILES, ONE_FILE]));
   if (files) return files;
   throw new UsageError(`${path} has no license, manifest or revocation list under its usual name. Name the file.`);
 }

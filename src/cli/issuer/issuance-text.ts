@@ -3,6 +3,7 @@ import { formatTime } from "../../api/time.js";
 import type { Issuance } from "../../issuer/issue.js";
 import type { Issuer } from "../../issuer/keys/signer.js";
 import { withTimesAsText } from "../../issuer/records/records.js";
+import { ONE_FILE } from "../../license/files.js";
 import { type Output, outputOption } from "../options.js";
 import { jsonText } from "../verdict-text.js";
 import { type SigningFlags, say, signingCommand, warn } from "./vendor-command.js";
@@ -19,11 +20,12 @@ export function issuanceCommand(name: string): Command {
     .addOption(outputOption());
 }
 
-export function showIssuance({ record, out, warnings }: Issuance, { folder, product }: Issuer, output: Output): void {
+export function showIssuance(issuance: Issuance, { product }: Issuer, output: Output): void {
+  const { record, out, oneFile, warnings } = issuance;
   warn(warnings);
   const { files, ...terms } = record;
   if (output === "json") {
-    process.stdout.write(jsonText({ ...withTimesAsText(terms), out, files: Object.keys(files) }));
+    process.stdout.write(jsonText({ ...withTimesAsText(terms), out, files: Object.keys(files), oneFile }));
     return;
   }
   const limits = Object.entries(terms.limits).map(([name, limit]) => `${name} ${limit ?? "unlimited"}`);
@@ -40,9 +42,12 @@ export function showIssuance({ record, out, warnings }: Issuance, { folder, prod
       ["Versions", terms.versions],
       ["Key", terms.keyId],
       ["Files", `${Object.keys(files).join(" and ")} in ${out}`],
+      ["One file", oneFile],
     ],
     product.spec.requireManifests
       ? `the product refuses that folder without manifests. Run "signet-issuer package ${terms.licenseId} PAYLOAD", and send the delivery.`
-      : `send that folder. The customer runs "signet secret ${out} --product ${folder.product} | kubectl apply -f -".`,
+      : oneFile === undefined
+        ? "send that folder."
+        : `send that one file. The customer installs or upgrades your chart with "--set-file license.file=${ONE_FILE}".`,
   );
 }

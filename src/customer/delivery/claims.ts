@@ -1,15 +1,17 @@
 // What a file says of itself. Nothing here is verified, and nothing here may decide anything.
 
 import { END_OF_TIME, formatTime, SECOND } from "../../api/time.js";
+import { among, LICENSE_FILES, pickFiles } from "../../license/files.js";
 import { ProductError } from "../../license/product/product.js";
 import { parseProduct } from "../../license/product/product-file.js";
 import { type PublicKey, parseJwks, parsePublicKey } from "../../license/product/public-key.js";
 import { Rejection } from "../../license/reasons.js";
-import { parseEnvelope } from "../../license/verify/formats/envelope.js";
+import { parseEnvelope, unfoldSignature } from "../../license/verify/formats/envelope.js";
 import { decodeJws } from "../../license/verify/formats/jws.js";
 import { decodeClaims } from "../../license/verify/formats/jwt.js";
 import { parseJsonObject } from "../../license/verify/input/json.js";
 import { kindOfJson, kindOfText } from "../../license/verify/input/kinds.js";
+import { decodeOneFile } from "../../license/verify/input/one-file.js";
 import { decodeBase64, RESEND, readText, withoutWhiteSpace } from "../../license/verify/input/text.js";
 
 export interface Claims {
@@ -26,7 +28,8 @@ const DOCUMENT_KINDS: Record<string, string> = {
 
 export function decodeFile(name: string, bytes: Uint8Array): Claims | Promise<Claims> {
   if (name.endsWith(".sig")) return decodeSignatureFile(name, bytes);
-  const text = readText(bytes, name);
+  const [inside] = pickFiles(decodeOneFile(bytes) ?? new Map(), among(LICENSE_FILES))?.values() ?? [];
+  const text = readText(inside ?? unfoldSignature(bytes), name);
   switch (kindOfText(text)) {
     case "json":
       return decodeJson(name, text);

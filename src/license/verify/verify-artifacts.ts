@@ -4,6 +4,7 @@ import type { Artifacts, Files } from "../files.js";
 import type { Product } from "../product/product.js";
 import { attempt, type Fault, isFault, unlessFault } from "../reasons.js";
 import type { VerifiedLicense } from "../terms.js";
+import { unfoldSignature } from "./formats/envelope.js";
 import { type Manifests, verifyManifests } from "./manifests.js";
 import { newestOfEachKey, type RevocationList, verifyRevocations } from "./revocations.js";
 import { verifyLicense } from "./verify-license.js";
@@ -88,8 +89,13 @@ function once<T extends object>(
     const digest = digestOfFiles(source);
     const isOfSource = (outcome: Outcome<T>): boolean => outcome.digest === digest;
     const outcome = outcomes.find(isOfSource) ??
-      known.find(isOfSource) ?? { digest, result: await attempt(() => verify(source, product)) };
+      known.find(isOfSource) ?? { digest, result: await attempt(() => verify(unfolded(source), product)) };
     if (!outcomes.includes(outcome)) outcomes.push(outcome);
     return outcome.result;
   };
+}
+
+/** The repair is in the files that are held and published, so that older sidecars read them too. */
+function unfolded(files: Files): Files {
+  return new Map([...files].map(([name, bytes]) => [name, unfoldSignature(bytes)]));
 }

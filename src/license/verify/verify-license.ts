@@ -5,6 +5,7 @@ import { underTierRules, type VerifiedLicense } from "../terms.js";
 import { verifyDetached } from "./formats/detached.js";
 import { verifyJwt } from "./formats/jwt.js";
 import { verifyKeygen } from "./formats/keygen.js";
+import { unpackOneFile } from "./formats/license-file.js";
 import { verifySignedJson } from "./formats/signed-json.js";
 
 const VERIFIERS: Readonly<Record<Format, (files: Files, product: Product) => Promise<VerifiedLicense>>> = {
@@ -16,6 +17,6 @@ const VERIFIERS: Readonly<Record<Format, (files: Files, product: Product) => Pro
 
 /** Checks size, syntax, algorithm, key, signature, issuer, product and claims, in that order. Throws a Rejection. */
 export async function verifyLicense(files: Files, product: Product): Promise<VerifiedLicense> {
-  const license = await VERIFIERS[product.spec.format](files, product);
+  const license = await VERIFIERS[product.spec.format](unpackOneFile(files), product);
   return { ...license, terms: underTierRules(license.terms, product) };
 }

@@ -5,7 +5,7 @@ import { Rejection } from "../../reasons.js";
 import { SIGNATURE_BYTES } from "../ed25519.js";
 import { parseJsonObject } from "../input/json.js";
 import { kindOfText } from "../input/kinds.js";
-import { decodeBase64, RESEND, readText } from "../input/text.js";
+import { decodeBase64, MAX_FILE_BYTES, RESEND, readText } from "../input/text.js";
 
 export interface Envelope {
   signature: Uint8Array;
@@ -20,7 +20,7 @@ const envelopeSchema = z.object({
 
 export function parseEnvelope(bytes: Uint8Array, name: string): Envelope {
   if (isRawSignature(bytes)) return { signature: bytes.subarray(0, SIGNATURE_BYTES) };
-  const text = readText(bytes, name);
+  const text = readText(unfoldSignature(bytes), name);
   if (kindOfText(text) !== "json") return { signature: decodeSignature(text, name) };
   const envelope = envelopeSchema.safeParse(parseJsonObject(text, name).value).data;
   if (!envelope) throw new Rejection("Malformed", `${name} is not a signature file. ${RESEND}`);
@@ -41,6 +41,16 @@ export function decodeSignature(written: unknown, name: string): Uint8Array {
   const signature = typeof written === "string" ? decodeBase64(written) : undefined;
   if (signature?.length === SIGNATURE_BYTES) return signature;
   throw new Rejection("Malformed", `${name} has a signature that is cut off, or is not 64 bytes in base64. ${RESEND}`);
+}
+
+/** E-mail folds the one long line of a JSON file. No valid JSON has a line break in a string, so none is changed. */
+export function unfoldSignature(bytes: Uint8Array): Uint8Array {
+  if (bytes.length > MAX_FILE_BYTES) return bytes;
+  const text = Buffer.from(bytes).toString("latin1");
+  const unfolded = text.replace(/(?<="signature"\s{0,9}:\s{0,9}")[\w+/=\s\\-]{1,200}(?=")/g, (value) =>
+    value.includes("\n") ? value.replace(/\s+/g, "") : value,
+  );
+  return unfolded === text ? bytes : new Uint8Array(Buffer.from(unfolded, "latin1"));
 }
 
 function isRawSignature(bytes: Uint8Array): boolean {
