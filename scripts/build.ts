@@ -1,11 +1,16 @@
 // Bundles the bins. Users install no dependencies: an `overrides` entry would not reach them, and bundles start faster.
-import { readFileSync, rmSync } from "node:fs";
+import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { type BuildOptions, build } from "esbuild";
 import { buildLibraries } from "./build/libraries.js";
 import { writeNotices } from "./build/notices.js";
 import { addSidecarBundle } from "./build/sidecar.js";
 
 const { version } = JSON.parse(readFileSync("package.json", "utf8"));
+
+const LIBRARY = "charts/signet-lib/templates";
+const library = readdirSync(LIBRARY)
+  .sort()
+  .map((name) => readFileSync(`${LIBRARY}/${name}`, "utf8"));
 
 const shared: BuildOptions = {
   bundle: true,
@@ -15,7 +20,7 @@ const shared: BuildOptions = {
   minify: true,
   legalComments: "linked",
   loader: { ".yaml": "text" },
-  define: { SIGNET_VERSION: JSON.stringify(version) },
+  define: { SIGNET_VERSION: JSON.stringify(version), SIGNET_LIBRARY: JSON.stringify(library.join("\n")) },
   logLevel: "warning",
 };
 

@@ -1,5 +1,5 @@
 // Changes a product file in place of rewriting it, so that its comments, its order and its neighbours stay.
-import { type Document, isMap, isNode, isSeq, parseAllDocuments, type YAMLMap } from "yaml";
+import { type Document, isMap, isNode, isSeq, parseAllDocuments, stringify, type YAMLMap } from "yaml";
 import { ProductError } from "../license/product/product.js";
 import { readText } from "../license/verify/input/text.js";
 import { plainYaml } from "../license/verify/input/yaml.js";
@@ -31,6 +31,18 @@ export function editProduct(file: Uint8Array, name: string, changes: readonly Sp
   }
   if (documents.length === 1 && /^\{\s*"/.test(text)) return `${JSON.stringify(document.toJS(), null, 2)}\n`;
   return documents.map((each) => each.toString({ lineWidth: 0, flowCollectionPadding: false })).join("");
+}
+
+/** The product as a chart takes it: one document in UTF-8, with its comments. The file must have passed `parseProduct`. */
+export function productAlone(file: Uint8Array, name: string): string {
+  const text = `${plainYaml(readText(file, name))}\n`;
+  const documents = parseAllDocuments(text, { ...KUBERNETES_YAML, merge: true });
+  const document = documents.find((each) => productIn(each));
+  const product = document && productIn(document);
+  if (!document || !product) throw notEditable(name);
+  return documents.length === 1 && product === document.contents
+    ? text
+    : stringify(product.toJS(document), KUBERNETES_YAML);
 }
 
 function productIn({ contents }: Document): YAMLMap | undefined {

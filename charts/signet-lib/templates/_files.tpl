@@ -1,10 +1,11 @@
 {{/*
 The signed files among the values, as a Secret's data. A value is named as its file is, so license.json is the file
-license.json and license.revocations.sig is revocations.sig. They go straight to base64, which keeps every byte.
+license.json and license.revocations.sig is revocations.sig; license.file is license.txt. They go straight to base64,
+which keeps every byte.
 */}}
 {{- define "signet-lib.secretData" -}}
-{{- $license := .Values.license | default dict }}
-{{- $documents := dict "license" (pick $license "json" "sig" "key" "lic") }}
+{{- $license := get .Values (include "signet-lib.licenseValues" .) | default dict }}
+{{- $documents := dict "license" (set (pick $license "json" "sig" "key" "lic") "txt" $license.file) }}
 {{- range $stem := list "revocations" "product-manifest" "bundle-manifest" }}
 {{- with get $license $stem }}
 {{- if not (kindIs "map" .) }}
@@ -39,7 +40,7 @@ license.json and license.revocations.sig is revocations.sig. They go straight to
 {{- define "signet-lib.product" -}}
 {{- $product := .Files.Get "signet/product.yaml" | fromYaml }}
 {{- if not (and (eq (toString $product.kind) "LicensedProduct") ($product.metadata).name $product.spec) }}
-{{- fail (print "The chart needs a LicensedProduct, with a name and a spec, in signet/product.yaml. " ($product.Error | default "")) }}
+{{- fail (print "The chart needs a LicensedProduct, with a name and a spec, in signet/product.yaml, which .helmignore must not match. " ($product.Error | default "")) }}
 {{- end }}
 {{- /* A merge patch reads null as "remove", which would turn no limit into a limit of 0. */}}
 {{- range $grant := append (values ($product.spec.tiers | default dict)) $product.spec.fallback }}

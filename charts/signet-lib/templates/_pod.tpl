@@ -52,9 +52,11 @@ http://localhost:{{ int (include "signet-lib.settings" . | fromJson).sidecar.por
     - --wait={{ int (include "signet-lib.settings" . | fromJson).sidecar.startupWaitSeconds }}
 {{- end }}
 
-{{/* The version that this release's signed product manifest has. */}}
+{{/* The version that this release's signed product manifest has. A subchart cannot see it, so its pods go by the newest. */}}
 {{- define "signet-lib.release" -}}
+{{- if not (include "signet-lib.inSubchart" .) }}
 {{- (.Files.Get "signet/manifests/product-manifest.json" | fromJson).version | default .Chart.AppVersion }}
+{{- end }}
 {{- end }}
 
 {{- define "signet-lib.image" -}}

@@ -1,9 +1,18 @@
 {{/* The LicensedProduct, the License, and its Secret and manifests if there are any. */}}
 {{- define "signet-lib.resources" -}}
-{{- $license := .Values.license | default dict }}
-{{- $known := list "json" "sig" "key" "lic" "revocations" "product-manifest" "bundle-manifest" "existingSecret" "secretKey" "required"
+{{- /* With no product it would pass for a subchart, and render nothing. */}}
+{{- $_ := include "signet-lib.product" . }}
+{{- if not (include "signet-lib.inSubchart" .) }}
+{{- include "signet-lib.ownResources" . }}
+{{- end }}
+{{- end }}
+
+{{- define "signet-lib.ownResources" -}}
+{{- $values := include "signet-lib.licenseValues" . }}
+{{- $license := get .Values $values | default dict }}
+{{- $known := list "file" "json" "sig" "key" "lic" "revocations" "product-manifest" "bundle-manifest" "existingSecret" "secretKey" "required"
   "name" "tier" "enforcement" "keepLastValid" "operatorClass" "createProduct" "keepOnUninstall" }}
-{{- include "signet-lib.checkKeys" (dict "path" "license" "given" $license "known" $known) }}
+{{- include "signet-lib.checkKeys" (dict "path" $values "given" $license "known" $known) }}
 {{- $name := include "signet-lib.name" . }}
 {{- $product := include "signet-lib.product" . | fromJson }}
 {{- $files := include "signet-lib.secretData" . | fromJson }}
@@ -15,7 +24,7 @@
 {{- fail "license.secretKey names an entry of license.existingSecret, which is not set. Set both, or neither." }}
 {{- end }}
 {{- if and $license.required (not (or $files $license.existingSecret)) }}
-{{- fail "This product needs a license. Give its files, as in --set-file license.json=license.json, or set license.existingSecret. On an upgrade, --reset-then-reuse-values keeps the last ones." }}
+{{- fail (printf "This product needs a license. Give it with --set-file %[1]s.file=license.txt, or set %[1]s.existingSecret. On an upgrade, --reset-then-reuse-values keeps the last one." $values) }}
 {{- end }}
 {{- if dig "createProduct" true $license }}
 ---
@@ -78,7 +87,7 @@ namespace: {{ .Release.Namespace | quote }}
 labels:
   app.kubernetes.io/instance: {{ .Release.Name | quote }}
   app.kubernetes.io/managed-by: {{ .Release.Service }}
-{{- if dig "keepOnUninstall" true (.Values.license | default dict) }}
+{{- if dig "keepOnUninstall" true (get .Values (include "signet-lib.licenseValues" .) | default dict) }}
 annotations:
   helm.sh/resource-policy: keep
 {{- end }}
@@ -86,10 +95,14 @@ annotations:
 
 {{/* For NOTES.txt. */}}
 {{- define "signet-lib.notes" -}}
-{{- if not (or (.Values.license).existingSecret (include "signet-lib.secretData" . | fromJson)) -}}
-NO LICENSE is set in this revision. One that an earlier revision had is still held, unless license.keepLastValid is false.
-To set one, upgrade with its files, as in
---set-file license.json=license.json --set-file license.sig=license.sig, or with --set license.existingSecret=NAME.
+{{- $values := include "signet-lib.licenseValues" . }}
+{{- $license := get .Values $values | default dict }}
+{{- if not (or $license.existingSecret (include "signet-lib.secretData" . | fromJson)) -}}
+NO LICENSE is set in this revision. One that an earlier revision had is still held, unless {{ $values }}.keepLastValid is false.
+To set one, upgrade with --set-file {{ $values }}.file=license.txt, or with --set {{ $values }}.existingSecret=NAME.
+
+{{ else if and $license.file (or $license.json $license.key $license.lic) -}}
+{{ $values }}.file IS IGNORED, since {{ $values }}.json, .key or .lic is set too. To use it, set that one to null.
 
 {{ end -}}
 To see what is granted, and until when:

@@ -38,7 +38,7 @@ labels:
 {{- end }}
 
 {{- define "signet.image" -}}
-{{- $image := .Values.image }}
+{{- $image := mergeOverwrite (deepCopy .Values.image) (((.Values.global).signet).image | default dict) }}
 {{- with (.Values.global).imageRegistry | default $image.registry }}{{ trimSuffix "/" . }}/{{ end }}
 {{- $image.repository }}:{{ $image.tag | default .Chart.AppVersion }}{{ with $image.digest }}@{{ . }}{{ end }}
 {{- end }}

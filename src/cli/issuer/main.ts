@@ -1,6 +1,8 @@
 import { runProgram } from "../program.js";
 
 void runProgram("signet-issuer", "The vendor's side of Signet: makes keys, and signs licenses and deliveries.", {
+  init: () => import("./init.js"),
+  embed: () => import("./embed.js"),
   keygen: () => import("./keygen.js"),
   product: () => import("./product.js"),
   issue: () => import("./issue.js"),

@@ -24,6 +24,8 @@ const OBJECT_NAME = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
 
 export interface ProductUpdate {
   name?: string | undefined;
+  /** Comments for the end of a new file. */
+  guide?: string;
   fields: ProductSpec;
   retire: readonly string[];
   /** Absent: now, unless the key has retired already. */
@@ -37,7 +39,7 @@ export async function updateProduct(folder: VendorFolder, update: ProductUpdate)
   await checkNothingStranded(folder, update);
   const path = folder.product;
   return withLock(path, async () => {
-    const file = (await readSmallFile(path).catch(ifAbsent)) ?? newProductFile(folder, update.name, keys);
+    const file = (await readSmallFile(path).catch(ifAbsent)) ?? newProductFile(folder, update, keys);
     const current = await parseProduct(file, path);
     if (update.name !== undefined && update.name !== current.name) {
       throw new IssuerError(`${path} is the product ${quote(current.name)}. Give each product a --dir of its own.`);
@@ -80,7 +82,7 @@ async function checkNothingStranded(folder: VendorFolder, { retire, signsUntil }
   );
 }
 
-function newProductFile(folder: VendorFolder, name: string | undefined, keys: readonly StoredKey[]): Buffer {
+function newProductFile(folder: VendorFolder, { name, guide = "" }: ProductUpdate, keys: readonly StoredKey[]): Buffer {
   if (keys.length === 0)
     throw new IssuerError(
       `A product needs a key, and the folder ${quote(folder.keys)} has none. Run "signet-issuer keygen" first.`,
@@ -88,14 +90,17 @@ function newProductFile(folder: VendorFolder, name: string | undefined, keys: re
   if (name === undefined) {
     throw new IssuerError(`There is no ${folder.product} yet. Give the product's name: "signet-issuer product NAME".`);
   }
-  if (!OBJECT_NAME.test(name)) {
-    throw new IssuerError(
-      `${quote(name)} is no name for Kubernetes. Use up to 63 lower-case letters, digits and dashes.`,
-    );
-  }
+  checkProductName(name);
   const spec = { keys: keys.map(entryOf), restoreGraceDays: RESTORE_GRACE_DAYS };
   return Buffer.from(
-    stringify({ apiVersion: API_VERSION, kind: "LicensedProduct", metadata: { name }, spec }, KUBERNETES_YAML),
+    stringify({ apiVersion: API_VERSION, kind: "LicensedProduct", metadata: { name }, spec }, KUBERNETES_YAML) + guide,
+  );
+}
+
+export function checkProductName(name: string): void {
+  if (OBJECT_NAME.test(name)) return;
+  throw new IssuerError(
+    `${quote(name)} is no name for Kubernetes. Use up to 63 lower-case letters, digits and dashes.`,
   );
 }
 
