@@ -17,7 +17,7 @@ const MAY_IMPORT: Record<string, string[]> = {
   customer: ["license", "disk", "kube"],
   issuer: ["license", "coherence", "disk", "customer"],
   cli: ["license", "coherence", "kube", "disk", "state", "sidecar", "operator", "customer", "crds"],
-  "cli/issuer": ["license", "disk", "customer", "issuer", "cli"],
+  "cli/issuer": ["license", "coherence", "disk", "customer", "issuer", "cli"],
 };
 
 const layerOf = (path: string) => /^(?:src\/)?(cli\/issuer|[^/]+)/.exec(path)?.[1] ?? "";

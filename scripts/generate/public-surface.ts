@@ -7,6 +7,7 @@ import { pathToFileURL } from "node:url";
 import { parse } from "yaml";
 import { CONDITION_TYPES } from "../../src/api/license-resource.js";
 import { FINDING_CODES, NOTE_CODES } from "../../src/coherence/findings.js";
+import { MISTAKE_CODES } from "../../src/coherence/rendered/mistake.js";
 import { STATE_OF_REASON, WARNING_CODES } from "../../src/license/reasons.js";
 import { serveHealth } from "../../src/operator/health.js";
 import { operatorMetrics } from "../../src/operator/metrics.js";
@@ -46,6 +47,7 @@ export async function presentNames(): Promise<string[]> {
     ...prefixed("warning ", WARNING_CODES),
     ...prefixed("finding ", FINDING_CODES),
     ...prefixed("note ", NOTE_CODES),
+    ...prefixed("mistake ", MISTAKE_CODES),
     ...prefixed("value signet ", operatorValues()),
     ...prefixed("value signet-lib ", libraryValues()),
     ...prefixed("template ", libraryTemplates()),

@@ -1,4 +1,5 @@
-import { isExceeded } from "../coherence/limits.js";
+import { excessRemedy, isExceeded } from "../coherence/limits.js";
+import { MISTAKE_CODES } from "../coherence/rendered/mistake.js";
 import type { Report } from "../coherence/rendered/report.js";
 import { LICENSE_LABEL } from "../coherence/workload.js";
 import { plural, printable, quote } from "../text/wording.js";
@@ -6,14 +7,17 @@ import { plural, printable, quote } from "../text/wording.js";
 /** A finding starts with file:line, which editors and CI systems turn into a link. */
 export function reportText(report: Report): string {
   const { verdict, findings, notes } = report;
+  const assumed = verdict.mode === "Licensed" && verdict.reason === "NoLicense";
   const paragraphs = [
     [
-      `${verdict.mode} (${verdict.reason}): ${verdict.message}`,
+      assumed ? verdict.message : `${verdict.mode} (${verdict.reason}): ${verdict.message}`,
       ...verdict.warnings.map(({ code, message }) => `Warning (${code}): ${message}`),
     ],
     findings.map(({ file, line, code, message }) => `${file}:${line}: ${code}: ${message}`),
     limitLines(report),
-    notes.map(({ file, line, code, message }) => `${file}:${line}: note: ${code}: ${message}`),
+    notes
+      .filter((note) => !isTypo(note))
+      .map(({ file, line, code, message }) => `${file}:${line}: note: ${code}: ${message}`),
     [scopeOf(report), outcomeOf(report)],
   ];
   return paragraphs
@@ -22,7 +26,12 @@ export function reportText(report: Report): string {
     .join("\n");
 }
 
-function limitLines({ limits, workloads }: Report): string[] {
+/** Such a note goes to standard error. */
+export function isTypo({ code }: Report["notes"][number]): boolean {
+  return code === "KeyMisspelt";
+}
+
+function limitLines({ verdict, limits, workloads }: Report): string[] {
   return limits.flatMap((status) => {
     const { name, limit, used, counts } = status;
     if (counts === undefined) return [];
@@ -37,7 +46,7 @@ function limitLines({ limits, workloads }: Report): string[] {
         ({ file, line, kind, name: workload, replicas = 0 }) =>
           `${file}:${line}: ${kind} ${quote(workload)} asks for ${replicas}.`,
       );
-    return [`LimitExceeded: ${use} Scale down, or get a license with a higher limit.`, ...shares];
+    return [`LimitExceeded: ${use} ${excessRemedy(verdict)}`, ...shares];
   });
 }
 
@@ -49,11 +58,13 @@ function scopeOf({ workloads, manifestVersion }: Report): string {
     : `${checked}, with the product manifest of version ${quote(manifestVersion)}.`;
 }
 
-function outcomeOf({ ok, verdict, findings, coherent, withinLimits }: Report): string {
+function outcomeOf({ ok, verdict, findings, notes, coherent, withinLimits }: Report): string {
   const causes = [
     verdict.mode === "Denied" && "nothing is granted",
     findings.length > 0 ? plural(findings.length, "finding") : coherent.status === "False" && coherent.reason,
     withinLimits.status === "False" && "a limit is exceeded",
   ];
-  return ok ? "No findings." : `Failed: ${causes.filter(Boolean).join("; ")}.`;
+  if (!ok) return `Failed: ${causes.filter(Boolean).join("; ")}.`;
+  const doubts = notes.filter(({ code }) => MISTAKE_CODES.some((each) => each === code));
+  return doubts.length > 0 ? `Passed, with ${plural(doubts.length, "note")} that --strict would fail.` : "No findings.";
 }

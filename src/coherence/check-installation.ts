@@ -40,7 +40,7 @@ export function checkInstallation(installation: Installation): CheckResult {
     workloads: statusesOf(checked),
     limits,
     coherent: licenseIncoherence(evaluation) ?? coherenceOf(checked),
-    withinLimits: product ? checkLimits(limits, elsewhere, partial) : NO_PRODUCT,
+    withinLimits: product ? checkLimits(limits, elsewhere, partial, evaluation.verdict) : NO_PRODUCT,
   };
 }
 

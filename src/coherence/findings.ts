@@ -34,7 +34,10 @@ export function isNote({ code }: Remark): boolean {
   return NOTE_CODES.some((each) => each === code);
 }
 
-export function findingOf({ kind, name }: Workload, { code, found, expected, text, container }: Remark): Finding {
+export function findingOf(
+  { kind, name }: Pick<Workload, "kind" | "name">,
+  { code, found, expected, text, container }: Omit<Remark, "code"> & { code: string },
+): Finding {
   const where = container === undefined ? "" : `, container ${quote(container)}`;
   return {
     code,

@@ -78,12 +78,13 @@ export function checkLimits(
   limits: readonly LimitStatus[],
   elsewhere: Usage,
   partial: readonly string[],
+  verdict: Verdict,
 ): ConditionResult {
   const counted = limits.filter(({ counts }) => counts !== undefined);
   const exceeded = counted.filter(isExceeded);
   if (exceeded.length > 0) {
     const causes = exceeded.slice(0, EXCESSES_SHOWN).map((limit) => excessOf(limit, elsewhere.get(limit.name) ?? 0));
-    const message = `${causes.join(" ")} Scale down, or get a license with a higher limit.`;
+    const message = `${causes.join(" ")} ${excessRemedy(verdict)}`;
     return { status: "False", reason: "LimitExceeded", message };
   }
   const unknown = counted.filter(
@@ -97,6 +98,12 @@ export function checkLimits(
   return counted.length > 0
     ? { status: "True", reason: "WithinLimits", message: "Every counted limit holds." }
     : { status: "True", reason: "NothingCounted", message: "The product has no limit that is counted in the cluster." };
+}
+
+/** With no license in force, it is the license that is wrong and not the replicas. */
+export function excessRemedy({ mode, reason }: Verdict): string {
+  if (mode === "Licensed") return "Scale down, or get a license with a higher limit.";
+  return `No license is in force (${reason}). Supply one${mode === "Fallback" ? ", or keep to the fallback's limit" : ""}.`;
 }
 
 function excessOf({ name, limit, used = 0, counts }: LimitStatus, elsewhere: number): string {

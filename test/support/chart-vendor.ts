@@ -3,7 +3,13 @@ import { cpSync, readdirSync, readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { ensureBinaries } from "../../scripts/cluster/binaries.js";
 import { type Call, writeFiles } from "./cli.js";
+import { render } from "./helm.js";
 import { Office } from "./issuer.js";
+
+/** What a chart renders, with its Lists opened. */
+export async function objectsOf(chart: string, values: object = {}, flags: string[] = []) {
+  return (await render(chart, values, flags)).flatMap((object) => object.items ?? object);
+}
 
 export class ChartVendor extends Office {
   readonly chart = this.path("shop");

@@ -65,7 +65,8 @@ options "gate" and "countsToward". It works on parsed objects, so indentation an
 {{- $limits := concat (splitList "," (nospace $stated)) . | compact | uniq }}
 {{- $_ := set $.object.metadata "annotations" (set $annotations $key (join "," $limits)) }}
 {{- end }}
-{{- if and .options.gate (contains "pre-install" (get $annotations "helm.sh/hook" | toString)) }}
+{{- $isEarlyHook := print (get $annotations "helm.sh/hook") (get $annotations "argocd.argoproj.io/hook") | regexMatch "pre-install|PreSync" }}
+{{- if and .options.gate $isEarlyHook }}
 {{- fail (printf "%s is a pre-install hook, which runs before the License exists, so it cannot have the gate. Take the gate off, or make it a post-install hook." .object.metadata.name) }}
 {{- end }}
 {{- $url := list (dict "name" "SIGNET_URL" "value" (include "signet-lib.url" $root)) }}
@@ -76,8 +77,13 @@ options "gate" and "countsToward". It works on parsed objects, so indentation an
 {{- end }}
 {{- $first := include "signet-lib.sidecar" $root | fromYamlArray }}
 {{- if .options.gate }}{{ $first = concat (include "signet-lib.gate" $root | fromYamlArray) $first }}{{ end }}
+{{- $settings := (include "signet-lib.settings" $root | fromJson).sidecar }}
+{{- $context := eq (toString ($spec.securityContext).runAsUser) "0" | ternary "signet-lib.rootPodSecurityContext" "signet-lib.securityContext" }}
+{{- range $first }}{{ $_ := set . "securityContext" (include $context $settings.securityContext | fromJson) }}{{ end }}
 {{- include "signet-lib.addMissing" (dict "to" $spec "field" "initContainers" "items" $first "first" true "also" $spec.containers) }}
-{{- include "signet-lib.addMissing" (dict "to" $spec "field" "volumes" "items" (include "signet-lib.volume" $root | fromYamlArray)) }}
+{{- $volumes := include "signet-lib.volume" $root | fromYamlArray }}
+{{- $_ := set (first $volumes).secret "optional" (or $isEarlyHook (eq (toString $settings.requireSnapshot) "false")) }}
+{{- include "signet-lib.addMissing" (dict "to" $spec "field" "volumes" "items" $volumes) }}
 {{- end }}
 
 {{/* Adds the .items whose names are neither in the list .field nor in .also: at its end, or else .first. */}}

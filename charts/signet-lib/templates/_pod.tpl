@@ -8,10 +8,14 @@ signet.dev/license: {{ include "signet-lib.name" . | quote }}
 http://localhost:{{ int (include "signet-lib.settings" . | fromJson).sidecar.port }}
 {{- end }}
 
-{{/* An item of volumes. Optional, since on a first install the pod may come before the Secret. */}}
+{{/*
+An item of volumes. On a first install the pod may come before the Secret. The kubelet retries a required volume within
+seconds, but fills an optional one only at its next round, a minute or more later.
+*/}}
 {{- define "signet-lib.volume" -}}
+{{- $optional := not (include "signet-lib.settings" . | fromJson).sidecar.requireSnapshot -}}
 - name: signet-published
-  secret: {secretName: {{ print (include "signet-lib.name" .) "-signet" | quote }}, optional: true}
+  secret: {secretName: {{ print (include "signet-lib.name" .) "-signet" | quote }}, optional: {{ $optional }}}
 {{- end }}
 
 {{/* An item of initContainers: a native sidecar, so that the app never races it and a Job can finish. */}}

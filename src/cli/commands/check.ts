@@ -1,17 +1,19 @@
 import { isDeepStrictEqual } from "node:util";
 import { Command } from "commander";
 import type { Instant } from "../../api/time.js";
+import { assumeLicense, withoutClaims } from "../../coherence/rendered/any-customer.js";
 import { objectsIn } from "../../coherence/rendered/documents.js";
 import { Rendered, type RenderedLicense } from "../../coherence/rendered/rendered.js";
 import { reportOn } from "../../coherence/rendered/report.js";
+import { readLicensePath } from "../../disk/license-files.js";
 import { intendedTier } from "../../disk/license-source.js";
 import { readObjectFiles } from "../../disk/object-files.js";
 import { readProduct } from "../../disk/products.js";
 import { evaluate } from "../../license/evaluate.js";
-import type { Artifacts } from "../../license/files.js";
-import { Rejection } from "../../license/reasons.js";
+import { type Artifacts, artifactsOf, type Files } from "../../license/files.js";
+import { isFault, Rejection } from "../../license/reasons.js";
 import { printable, quote, quoteList } from "../../text/wording.js";
-import { reportText } from "../check-text.js";
+import { isTypo, reportText } from "../check-text.js";
 import { atOption, clusterIdOption, type Output, outputOption, productOption, tierOption } from "../options.js";
 import { EXIT, UsageError } from "../program.js";
 import { jsonText } from "../verdict-text.js";
@@ -20,7 +22,9 @@ import { readLicenseArgument } from "./verify.js";
 interface Flags {
   filename: string[];
   product: string;
-  license?: string;
+  license?: string | false;
+  release?: string;
+  strict?: boolean;
   name?: string;
   at?: Instant;
   tier?: string;
@@ -38,6 +42,9 @@ export function command(): Command {
     )
     .addOption(productOption().makeOptionMandatory())
     .option("--license <path>", "a license file, a folder of the vendor's files, or - for standard input")
+    .option("--no-license", "check for any customer; with --tier, against that tier's defaults in the product")
+    .option("--release <folder>", "the signed product manifest to hold images to; alone, it implies --no-license")
+    .option("--strict", "fail on every mistake in the chart, also where it may work all the same")
     .option("--name <license>", "check only the workloads that are labelled with this License")
     .addOption(atOption())
     .addOption(tierOption())
@@ -59,7 +66,9 @@ async function check(flags: Flags): Promise<void> {
     throw new UsageError("-f and --license cannot both read standard input. Give one of them a path.");
   }
   const product = await readProduct(flags.product);
-  const artifacts = await readLicenseArgument(flags.license, product);
+  const release = flags.release === undefined ? undefined : await readRelease(flags.release);
+  const path = flags.license ?? (release ? false : undefined);
+  const artifacts = path === false ? undefined : await readLicenseArgument(path, product);
   const rendered = await readRendered(flags.filename);
   const wanted = (name: string): boolean => {
     if (flags.name !== undefined) return name === flags.name;
@@ -74,19 +83,29 @@ async function check(flags: Flags): Promise<void> {
   }
 
   const facts = { tier: flags.tier ?? stated.tier ?? intendedTier(product, process.env), clusterId: flags.clusterId };
-  const manifests = stated.manifests ?? artifacts.manifests;
-  const evaluation = await evaluate(product, { ...artifacts, manifests }, facts, flags.at ?? Date.now());
-  const report = reportOn(rendered, subjects, product, evaluation);
+  const manifests = release ?? stated.manifests ?? artifacts?.manifests;
+  const evaluation = artifacts
+    ? await evaluate(product, { ...artifacts, manifests }, facts, flags.at ?? Date.now())
+    : await assumeLicense(product, facts.tier, manifests);
+  const held = artifacts || facts.tier !== undefined ? subjects : subjects.map(withoutClaims);
+  const report = reportOn({ rendered, wanted, subjects: held, product, evaluation, strict: flags.strict ?? false });
 
+  for (const { file, line, message } of report.notes.filter(isTypo)) say(`${file}:${line}: ${message}`);
   for (const { metadata, spec } of rendered.licenses.filter((each) => !licenses.includes(each))) {
     say(`The License ${quote(metadata.name)}, of the product ${quote(spec.product)}, and its workloads are left out.`);
   }
   const configMap = licenses[0]?.spec.manifestsConfigMapName;
-  if (configMap && !stated.manifests) {
+  if (configMap && !stated.manifests && !release) {
     say(`The ConfigMap ${quote(configMap)} is not in the input. Any manifests beside the license are used instead.`);
   }
   process.stdout.write(flags.output === "json" ? jsonText(report) : reportText(report));
   process.exitCode = report.ok ? EXIT.ok : EXIT.refused;
+}
+
+async function readRelease(folder: string): Promise<Files> {
+  const { manifests } = artifactsOf(await readLicensePath(folder));
+  if (manifests && !isFault(manifests) && manifests.has("product-manifest.json")) return manifests;
+  throw new UsageError(`${folder} has no product-manifest.json. Give the folder that "signet-issuer manifest" wrote.`);
 }
 
 async function readRendered(paths: readonly string[]): Promise<Rendered> {
@@ -98,9 +117,6 @@ async function readRendered(paths: readonly string[]): Promise<Rendered> {
     say(
       `${place.file}:${place.line}: ${quote(`${apiVersion} ${kind}`)} has the label, but is no kind that is checked.`,
     );
-  }
-  for (const { place, among, key, known } of rendered.strayKeys) {
-    say(`${place.file}:${place.line}: ${quote(key)} means nothing among ${among}. Those that do: ${quoteList(known)}.`);
   }
   if (rendered.objectCount > 0) return rendered;
   // A `helm template` that fails writes nothing to the pipe, and that must not pass.

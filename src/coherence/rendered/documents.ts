@@ -4,9 +4,9 @@ import * as z from "zod/mini";
 import { Rejection } from "../../license/reasons.js";
 import { decodeText } from "../../license/verify/input/text.js";
 import { plainYaml } from "../../license/verify/input/yaml.js";
-import { ANNOTATIONS, VERSION_LABEL } from "../workload.js";
+import { ANNOTATIONS, LICENSE_LABEL, VERSION_LABEL } from "../workload.js";
 
-const MARKS: readonly unknown[] = [...Object.values(ANNOTATIONS), VERSION_LABEL];
+const MARKS: readonly unknown[] = [...Object.values(ANNOTATIONS), LICENSE_LABEL, VERSION_LABEL];
 const MAX_LIST_DEPTH = 8;
 
 // Duplicate keys are common in rendered charts. Helm and kubectl take the last, and so does this.
@@ -36,6 +36,11 @@ export interface PlacedObject extends Typed {
 }
 
 type Path = readonly (string | number)[];
+
+/** A chart may leave the namespace out of some objects, and they all get the release's. */
+export function mayShareNamespace(one: string | null | undefined, other: string | null | undefined): boolean {
+  return !one || !other || one === other;
+}
 
 /** Passes over documents that are empty, or are no Kubernetes object. Throws a Rejection if the file cannot be parsed. */
 export function* objectsIn(bytes: Uint8Array, file: string): Generator<PlacedObject> {

@@ -7,12 +7,11 @@ import { own } from "../../license/product/product.js";
 import { type Fault, Rejection } from "../../license/reasons.js";
 import { describeIssues } from "../../license/verify/input/schema.js";
 import { quote } from "../../text/wording.js";
-import type { Remark } from "../findings.js";
 import { Inventory, licenseKeys } from "../inventory.js";
 import { readWorkload, type WorkloadKind } from "../read-workload.js";
-import { ANNOTATIONS, idOf, LICENSE_LABEL, type Subject, VERSION_LABEL, type Workload } from "../workload.js";
-import type { Place, PlacedObject } from "./documents.js";
-import { type StrayKey, strayKeys } from "./stray-keys.js";
+import { idOf, LICENSE_LABEL, type Subject, type Workload } from "../workload.js";
+import { isAutoscaler } from "./autoscalers.js";
+import { mayShareNamespace, type PlacedObject } from "./documents.js";
 
 /** Other groups have kinds of the same names. */
 const KINDS: Readonly<Record<string, WorkloadKind>> = {
@@ -22,13 +21,6 @@ const KINDS: Readonly<Record<string, WorkloadKind>> = {
   "batch/v1 Job": "Job",
   "batch/v1 CronJob": "CronJob",
   "v1 Pod": "Pod",
-};
-
-const MARK_OF: Partial<Record<Remark["code"], string>> = {
-  TierNotGranted: ANNOTATIONS.tier,
-  FeatureNotGranted: ANNOTATIONS.features,
-  VersionNotGranted: VERSION_LABEL,
-  LimitNotCounted: ANNOTATIONS.countsToward,
 };
 
 const text = z.nullish(z.string());
@@ -48,17 +40,18 @@ const runsPodsSchema = z.object({
     .check(z.refine((spec) => "template" in spec || "jobTemplate" in spec || "containers" in spec)),
 });
 
-export type RenderedLicense = z.infer<typeof licenseSchema>;
+export type RenderedLicense = z.infer<typeof licenseSchema> & { object: PlacedObject };
 
 export class Rendered {
   readonly licenses: RenderedLicense[] = [];
   /** They have the label and run Pods, but are of no kind that is checked. */
   readonly passedOver: PlacedObject[] = [];
-  readonly strayKeys: (StrayKey & { place: Place })[] = [];
+  readonly products: PlacedObject[] = [];
+  readonly autoscalers: PlacedObject[] = [];
   /** Of any kind. */
   objectCount = 0;
   readonly #inventory = new Inventory();
-  readonly #workloads = new Map<string, { workload: Workload; place: Place }>();
+  readonly #workloads = new Map<string, { workload: Workload; object: PlacedObject }>();
   readonly #configMaps: PlacedObject[] = [];
 
   /** A later object replaces an earlier one of its name. Throws a Rejection for one of ours that the cluster would refuse. */
@@ -68,9 +61,17 @@ export class Rendered {
     this.objectCount += 1;
     if (kind) this.#addWorkload(kind, object);
     else if (type === "v1 ConfigMap") this.#configMaps.push(object);
-    else if (type === `${API_VERSION} License`) this.licenses.push(read(object, (value) => licenseSchema.parse(value)));
+    else if (type === `${API_VERSION} License`)
+      this.licenses.push({ ...read(object, (value) => licenseSchema.parse(value)), object });
+    else if (type === `${API_VERSION} LicensedProduct`) this.products.push(object);
+    else if (isAutoscaler(object)) this.autoscalers.push(object);
     else if (runsPodsSchema.safeParse(object.value).success && mentionsLabel(object.value))
       this.passedOver.push(object);
+  }
+
+  /** With the label or without. */
+  workloads(): Iterable<{ workload: Workload; object: PlacedObject }> {
+    return this.#workloads.values();
   }
 
   /** The workloads whose License's name passes, in any namespace. */
@@ -87,8 +88,7 @@ export class Rendered {
   }: RenderedLicense): Files | Fault | undefined {
     const configMap = this.#configMaps.findLast(({ value }) => {
       const metadata = namedSchema.safeParse(value).data?.metadata;
-      // A chart may leave the namespace out of some objects, and they all get the release's.
-      return name && metadata?.name === name && (!namespace || !metadata.namespace || metadata.namespace === namespace);
+      return name && metadata?.name === name && mayShareNamespace(namespace, metadata.namespace);
     });
     if (!configMap) return undefined;
     const files = manifestsInConfigMap(read(configMap, (value) => configMapSchema.parse(value)));
@@ -96,24 +96,23 @@ export class Rendered {
     return files ?? { reason: "ManifestMissing", message };
   }
 
-  /** Where a remark's cause is written, or else where the workload begins. */
-  locate({ workload, pods }: Subject, remark?: Remark): { file: string; line: number } {
-    // Pods may stand for a controller that is not in the input.
-    const [place] = [workload, ...pods].flatMap((each) => this.#workloads.get(idOf(each.namespace, each))?.place ?? []);
-    if (!place) throw new Error(`${workload.kind} ${workload.name} is not of this input`);
-    const line = place.images.get(remark?.container ?? "") ?? place.marks.get((remark && MARK_OF[remark.code]) ?? "");
-    return { file: place.file, line: line ?? place.line };
+  /** Pods may stand for a controller that is not in the input. */
+  objectOf({ workload, pods }: Subject): PlacedObject {
+    const [object] = [workload, ...pods].flatMap(
+      (each) => this.#workloads.get(idOf(each.namespace, each))?.object ?? [],
+    );
+    if (!object) throw new Error(`${workload.kind} ${workload.name} is not of this input`);
+    return object;
   }
 
   #addWorkload(kind: WorkloadKind, object: PlacedObject): void {
-    this.strayKeys.push(...strayKeys(object.value).map((stray) => ({ ...stray, place: object.place })));
     try {
       const workload = read(object, (value) => readWorkload(kind, value));
       // Two objects with one generateName are two workloads.
       const generated = !namedSchema.safeParse(object.value).success;
       if (generated) workload.name += `<${this.objectCount}>`;
       this.#inventory.put(workload);
-      this.#workloads.set(idOf(workload.namespace, workload), { workload, place: object.place });
+      this.#workloads.set(idOf(workload.namespace, workload), { workload, object });
     } catch (error) {
       // Someone else's object may be a patch or a fragment.
       if (mentionsLabel(object.value)) throw error;

@@ -5,10 +5,23 @@ import type { Product } from "../../license/product/product.js";
 import type { Evaluation, Verdict } from "../../license/verdict.js";
 import { checkInstallation } from "../check-installation.js";
 import type { ConditionResult } from "../check-result.js";
-import { type CheckedWorkload, checkWorkloads } from "../check-workloads.js";
+import { checkWorkloads } from "../check-workloads.js";
 import { findingOf, type Remark } from "../findings.js";
-import type { Subject } from "../workload.js";
+import { ANNOTATIONS, LICENSE_LABEL, type Subject, VERSION_LABEL } from "../workload.js";
+import { chartMistakes } from "./chart-mistakes.js";
+import type { PlacedObject } from "./documents.js";
+import type { Mistake } from "./mistake.js";
 import type { Rendered } from "./rendered.js";
+import { at } from "./stray-keys.js";
+
+/** The label or annotation whose line a code points at. */
+const MARK_OF: Partial<Record<(Remark | Mistake)["code"], string>> = {
+  TierNotGranted: ANNOTATIONS.tier,
+  FeatureNotGranted: ANNOTATIONS.features,
+  VersionNotGranted: VERSION_LABEL,
+  LimitNotCounted: ANNOTATIONS.countsToward,
+  LicenseNotInInput: LICENSE_LABEL,
+};
 
 interface Located {
   file: string;
@@ -19,7 +32,7 @@ interface Located {
 }
 
 export interface Report {
-  /** Something is granted, nothing is incoherent, and no counted limit is exceeded. */
+  /** Something is granted, there is no finding, and no counted limit is exceeded. */
   ok: boolean;
   verdict: Verdict;
   coherent: ConditionResult;
@@ -32,35 +45,62 @@ export interface Report {
   notes: (Located & Finding)[];
 }
 
-export function reportOn(
-  rendered: Rendered,
-  subjects: readonly Subject[],
-  product: Product,
-  evaluation: Evaluation,
-): Report {
-  const { coherent, withinLimits, limits } = checkInstallation({ product, evaluation, subjects });
+export interface Question {
+  rendered: Rendered;
+  /** Whether a License, by its name, is among those that are checked. */
+  wanted: (license: string) => boolean;
+  subjects: readonly Subject[];
+  product: Product;
+  evaluation: Evaluation;
+  /** Every mistake is a finding. */
+  strict: boolean;
+}
+
+export function reportOn(question: Question): Report {
+  const { rendered, subjects, product, evaluation, strict } = question;
+  const { coherent, withinLimits, limits } = checkInstallation(question);
   const checked = checkWorkloads(subjects, product, evaluation);
-  const located = (subject: CheckedWorkload, remark?: Remark): Located => {
-    const { kind, namespace, name } = subject.workload;
-    return { ...rendered.locate(subject, remark), kind, namespace: namespace || undefined, name };
-  };
-  const told = (list: "findings" | "notes"): (Located & Finding)[] =>
-    checked.flatMap((each) =>
-      each[list].map((remark) => ({ ...located(each, remark), ...findingOf(each.workload, remark) })),
-    );
+  const mistakes = chartMistakes({ ...question, workloads: checked, limits });
+  const listed = (list: "findings" | "notes"): (Located & Finding)[] => [
+    ...checked.flatMap((each) => each[list].map((remark) => told(rendered.objectOf(each), each.workload, remark))),
+    ...mistakes
+      .filter(([, { certain }]) => (certain || strict) === (list === "findings"))
+      .map(([object, mistake]) => told(object, identityOf(object), mistake)),
+  ];
+  const findings = listed("findings");
+  const failed = findings.length > 0 || coherent.status === "False" || withinLimits.status === "False";
   return {
-    ok: evaluation.verdict.mode !== "Denied" && coherent.status !== "False" && withinLimits.status !== "False",
+    ok: evaluation.verdict.mode !== "Denied" && !failed,
     verdict: evaluation.verdict,
     coherent,
     withinLimits,
     limits,
     manifestVersion: evaluation.manifests?.product?.version,
     workloads: checked.map((each) => ({
-      ...located(each),
+      ...locate(rendered.objectOf(each), each.workload),
       replicas: each.workload.replicas,
       countsToward: each.countsToward,
     })),
-    findings: told("findings"),
-    notes: told("notes"),
+    findings,
+    notes: listed("notes"),
   };
+}
+
+type Identity = Pick<Located, "kind" | "namespace" | "name">;
+
+function identityOf({ kind, value }: PlacedObject): Identity {
+  const [name, generated, namespace] = ["name", "generateName", "namespace"]
+    .map((field) => at(value, "metadata", field))
+    .map((each) => (typeof each === "string" ? each : undefined));
+  return { kind, namespace, name: name ?? generated ?? "" };
+}
+
+function told(object: PlacedObject, identity: Identity, remark: Remark | Mistake): Located & Finding {
+  return { ...locate(object, identity, remark), ...findingOf(identity, remark) };
+}
+
+/** Where a remark's cause is written, or else where the object begins. */
+function locate({ place }: PlacedObject, { kind, namespace, name }: Identity, remark?: Remark | Mistake): Located {
+  const line = place.images.get(remark?.container ?? "") ?? place.marks.get((remark && MARK_OF[remark.code]) ?? "");
+  return { file: place.file, line: line ?? place.line, kind, namespace: namespace || undefined, name };
 }

@@ -3,8 +3,9 @@ import { isRecord } from "../../license/verify/input/json.js";
 import { ANNOTATIONS, LICENSE_LABEL } from "../workload.js";
 
 const PREFIX = "signet.dev/";
+export const INJECT_LABEL = `${PREFIX}inject`;
 const KNOWN = {
-  labels: [LICENSE_LABEL, `${PREFIX}inject`, `${PREFIX}gate`],
+  labels: [LICENSE_LABEL, INJECT_LABEL, `${PREFIX}gate`],
   annotations: [...Object.values(ANNOTATIONS), `${PREFIX}snapshot`],
 };
 
@@ -31,6 +32,6 @@ export function strayKeys(workload: unknown): StrayKey[] {
   });
 }
 
-function at(value: unknown, ...path: string[]): unknown {
+export function at(value: unknown, ...path: string[]): unknown {
   return path.reduce((inner, step) => (isRecord(inner) ? inner[step] : undefined), value);
 }

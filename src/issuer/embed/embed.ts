@@ -2,8 +2,8 @@
 import { cp, mkdtemp, realpath, rm, stat } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { basename, dirname, join, relative } from "node:path";
+import { podMistakes } from "../../coherence/rendered/pod-setup.js";
 import { fileError, writeAtomically } from "../../disk/file-access.js";
-import { isRecord } from "../../license/verify/input/json.js";
 import { plural, quoteList } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
 import { makeFolder } from "../records/storage.js";
@@ -11,15 +11,7 @@ import { type Chart, readCharts } from "./chart.js";
 import { differences } from "./compare.js";
 import { type Change, type Embedding, LIBRARY_FILE, type Plan, planEmbedding } from "./plan.js";
 import { type RenderedObject, render } from "./render.js";
-import {
-  at,
-  findWorkloadTemplates,
-  hookOf,
-  isRendered,
-  podOf,
-  type WorkloadTemplate,
-  workloadsOf,
-} from "./workloads.js";
+import { at, findWorkloadTemplates, isRendered, type WorkloadTemplate, workloadsOf } from "./workloads.js";
 
 const SKIP = "or --skip-render to go without the comparison";
 const MOST_DIFFERENCES_SHOWN = 10;
@@ -173,29 +165,8 @@ function doubtsAbout({ chart, path }: WorkloadTemplate, after: readonly Rendered
     (each) => at(each, "metadata", "labels")?.["signet.dev/license"],
   );
   if (workloads.length === 0) return [`${path} renders no workload with these values, so it was not compared.`];
-  const doubts = workloads.flatMap((workload) => {
-    const spec = at(podOf(workload), "spec");
-    const ports = [spec?.containers]
-      .flat()
-      .filter(isRecord)
-      .flatMap(({ ports }) => ports)
-      .filter(isRecord);
-    const sidecar = [spec?.initContainers]
-      .flat()
-      .filter(isRecord)
-      .find(({ name }) => name === "signet-sidecar");
-    const clash = ports.find(({ containerPort }) =>
-      [sidecar?.args].flat().some((arg) => String(arg).endsWith(`port=${String(containerPort)}`)),
-    );
-    return [
-      hookOf(workload)?.includes("pre-install") &&
-        "is a pre-install hook. It runs before the License exists, so its sidecar has no verdict.",
-      spec?.hostNetwork === true &&
-        "uses the host's network, where two sidecars on one node would want the same ports.",
-      clash && `has the sidecar's port ${String(clash.containerPort)}. Set global.signet.sidecar.port or .healthPort.`,
-    ];
-  });
-  return [...new Set(doubts)].flatMap((doubt) => (doubt ? `${path} ${doubt}` : []));
+  const mistakes = workloads.flatMap((workload) => podMistakes(workload, () => true));
+  return [...new Set(mistakes.map(({ container, text }) => [path, container, text].filter(Boolean).join(": ")))];
 }
 
 /** All or nothing. */

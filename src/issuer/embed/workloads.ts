@@ -46,7 +46,7 @@ export function podOf(object: Fields): Fields | undefined {
   return at(object, ...path, "spec")?.containers ? at(object, ...path) : undefined;
 }
 
-export function hookOf(object: Fields): string | undefined {
+function hookOf(object: Fields): string | undefined {
   const annotations = at(object, "metadata", "annotations");
   return HOOK_KEYS.map((key) => annotations?.[key]).find((value) => typeof value === "string");
 }

@@ -151,10 +151,11 @@ describe("what it reads", () => {
 });
 
 describe("what it checks", () => {
-  const good = yaml(workload("Deployment", { images: { app: `${API}:2.4.0` } }));
+  const tagged = { images: { app: `${API}:2.4.0` }, says: { "counts-toward": "workers,shards" }, replicas: 0 };
+  const good = yaml(workload("Deployment", tagged));
 
   it("passes with a note for an image that has only a tag", async () => {
-    const { code, stdout } = await piped(good);
+    const { code, stdout } = await piped(yaml(workload("Deployment", tagged), licenseObject({})), "--strict");
     expect(stdout).toMatch(/^<stdin>:\d+: note: DigestUnknown: Deployment "api", container "app"/m);
     expect(stdout).toContain("No findings.");
     expect(code).toBe(0);

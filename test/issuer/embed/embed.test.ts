@@ -2,18 +2,14 @@ import { cpSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } fr
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { parse } from "yaml";
-import { ChartVendor } from "../../support/chart-vendor.js";
+import { ChartVendor, objectsOf } from "../../support/chart-vendor.js";
 import { folder, writeFiles } from "../../support/cli.js";
 import { exampleChart } from "../../support/example-chart.js";
-import { helm, render } from "../../support/helm.js";
+import { helm } from "../../support/helm.js";
 
 const EVERYTHING = { scratch: true, agent: true, suggest: { enabled: true } };
 const names = (items: { name: string }[] | null = []) => (items ?? []).map(({ name }) => name);
 const podOf = (object) => object.spec?.jobTemplate?.spec.template ?? object.spec?.template ?? object;
-
-async function objectsOf(chart: string, values: object = {}, flags: string[] = []) {
-  return (await render(chart, values, flags)).flatMap((object) => object.items ?? object);
-}
 
 /** For each workload with a sidecar, the License that it and its pods name, and the Secret that they mount. */
 async function licensedIn(chart: string, values: object = {}) {
@@ -95,7 +91,7 @@ describe("with --all", () => {
     expect(new Set(text.match(/[\w./]+\/signet:\w+|localhost:\d+/g))).toEqual(
       new Set(["mirror/acme/signet:8", "localhost:9000"]),
     );
-    await expect(render(vendor.chart, { license: { name: "ours" } })).rejects.toThrow("Set global.signet.licenseName");
+    await expect(objectsOf(vendor.chart, { license: { name: "ours" } })).rejects.toThrow("Set global.signet.licenseName");
   });
 
   test("a subchart's pods do not take its version for the release", async () => {
@@ -166,10 +162,25 @@ test("hooks, tests and third parties are licensed when they are named, with a wo
   const { stderr } = await vendor.must(
     "embed shop --workload migrate tests/ping agent charts/cache/templates/deployment.yaml --set agent=true",
   );
-  expect(stderr).toMatch(
-    /migrate.yaml is a pre-install hook[^]*agent.yaml uses the host's network|agent.yaml uses the host's network[^]*migrate.yaml is a pre-install hook/,
-  );
+  expect(stderr).toContain("migrate.yaml: signet-sidecar: this hook runs before the License");
+  expect(stderr).toContain("agent.yaml: signet-sidecar: on the host's network");
   expect(Object.keys(await licensedIn(vendor.chart)).sort()).toEqual(["acme-cache", "acme-migrate", "acme-ping"]);
+});
+
+test("the wrapper fits its containers to the pod, and requires the snapshot wherever it can come", async () => {
+  const vendor = await ChartVendor.start();
+  const rooted = vendor.read("shop/templates/queues.yaml").replace("volumes:", "securityContext: {runAsUser: 0}");
+  writeFiles(vendor.chart, { "templates/queues.yaml": rooted });
+  await vendor.must("embed shop --workload web queues migrate");
+  const fitted = async (kind: string, name: string, values = {}) => {
+    const { initContainers, volumes } = podOf(await find(vendor.chart, kind, name, values)).spec;
+    return [initContainers[0].securityContext.runAsUser, volumes.at(-1).secret.optional];
+  };
+  const lenient = { global: { signet: { sidecar: { requireSnapshot: false } } } };
+  expect(await fitted("Deployment", "acme")).toEqual([undefined, false]);
+  expect(await fitted("Deployment", "acme", lenient)).toEqual([undefined, true]);
+  expect(await fitted("StatefulSet", "acme-mail")).toEqual([65532, false]);
+  expect(await fitted("Job", "acme-migrate")).toEqual([undefined, true]);
 });
 
 const CHECKSUM =
