@@ -3,6 +3,8 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import type { Metafile } from "esbuild";
 
+const NOTICES = "THIRD-PARTY.txt";
+
 export function writeNotices({ inputs }: Metafile, outdir: string): void {
   const folders = new Set(
     Object.keys(inputs).flatMap((path) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(path) ?? []),
@@ -15,5 +17,16 @@ export function writeNotices({ inputs }: Metafile, outdir: string): void {
       ...files.map((file) => readFileSync(join(folder, file), "utf8")),
     ].join("\n\n");
   });
-  writeFileSync(join(outdir, "THIRD-PARTY.txt"), notices.join("\n\n"));
+  writeFileSync(join(outdir, NOTICES), notices.join("\n\n"));
+}
+
+/** Every package that the notices in a build name. */
+export function bundledPackages(dist: string): { name: string; version: string; license: string }[] {
+  const headings = readdirSync(dist, { recursive: true, encoding: "utf8" })
+    .filter((path) => path.endsWith(NOTICES))
+    .flatMap((path) => readFileSync(join(dist, path), "utf8").match(/^== \S+ \d\S* \(.+\)$/gm) ?? []);
+  return [...new Set(headings)].sort().map((heading) => {
+    const [, name = "", version = "", ...license] = heading.split(" ");
+    return { name, version, license: license.join(" ").slice(1, -1) };
+  });
 }

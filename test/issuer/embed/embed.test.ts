@@ -91,7 +91,9 @@ describe("with --all", () => {
     expect(new Set(text.match(/[\w./]+\/signet:\w+|localhost:\d+/g))).toEqual(
       new Set(["mirror/acme/signet:8", "localhost:9000"]),
     );
-    await expect(objectsOf(vendor.chart, { license: { name: "ours" } })).rejects.toThrow("Set global.signet.licenseName");
+    await expect(objectsOf(vendor.chart, { license: { name: "ours" } })).rejects.toThrow(
+      "Set global.signet.licenseName",
+    );
   });
 
   test("a subchart's pods do not take its version for the release", async () => {
