@@ -16,3 +16,6 @@ signet:
   enabled: false
   operatorClass: acme
   watchOwnNamespace: true
+  sidecar:
+    # A first install starts as soon as the operator has published. Not for a chart with the sidecar in a pre-install hook.
+    requireSnapshot: true
