@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises";
 import { expect, it } from "vitest";
 import { licensedProducts, licenses } from "../../src/api/license-resource.js";
 import { configMaps, secrets } from "../../src/kube/resource.js";
@@ -107,6 +108,16 @@ inBothRbacModes(cluster, (setting) => {
     expect(await site.until({ reason: "SecretNotFound", mode: "Denied" })).not.toHaveProperty("licenseId");
     await site.setSecret(site.vendor.detached({ license_id: "lic-3" }));
     await site.until({ licenseId: "lic-3", mode: "Licensed" });
+  });
+
+  it("warns of nothing when a License comes just before its product and its Secret", async () => {
+    const site = setting.installation();
+    await site.setLicense();
+    await setTimeout(300);
+    await site.setProduct();
+    await setTimeout(300);
+    await site.setSecret(site.vendor.detached());
+    await expect.poll(async () => (await site.events()).map(({ reason }) => reason)).toEqual(["LicenseVerified"]);
   });
 
   it("publishes nothing until the product exists, and keeps the license while the product is away", async () => {

@@ -28,6 +28,9 @@ import { asPodsHaveIt, type Shown } from "./unpublished.js";
 /** For obstacles whose removal no watch will show, such as a quota. */
 const RETRY_MS = 15 * SECOND;
 
+/** Helm and kubectl create a License a moment before its product, or its Secret. That is worth no warning. */
+const ARRIVAL_MS = 3 * SECOND;
+
 const HELD_NOT_STORED: Warning = {
   code: "HeldNotStored",
   message:
@@ -56,6 +59,15 @@ interface Carried {
   /** The License as our last write left it, until the watch has caught up. */
   written?: WatchedLicense | undefined;
   logged?: string;
+  /** On the monotonic clock: until when a new License waits for what it names. */
+  waitsUntil?: number;
+}
+
+function timeToWait({ conditions }: WatchedLicense, carried: Carried, { evaluation }: EvaluatedLicense): number {
+  const { reason } = evaluation.verdict;
+  if (conditions.length > 0 || (reason !== "ProductNotFound" && reason !== "SecretNotFound")) return 0;
+  carried.waitsUntil ??= performance.now() + ARRIVAL_MS;
+  return carried.waitsUntil - performance.now();
 }
 
 export class Reconciler {
@@ -88,6 +100,8 @@ export class Reconciler {
     const license = carried.written ?? watched;
 
     const evaluated = await this.#evaluate(license, carried);
+    const waitMs = timeToWait(license, carried, evaluated);
+    if (waitMs > 0) return queue.addAfter(key, waitMs);
     // Before any write, so that a failure's back-off cannot hide an expiry.
     if (evaluated.evaluation.nextChangeAt !== undefined) queue.addAt(key, evaluated.evaluation.nextChangeAt);
     this.#log(key, carried, announcementOf(evaluated.evaluation));
