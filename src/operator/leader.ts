@@ -12,6 +12,7 @@ import { type Fault, isFault } from "../license/reasons.js";
 import { StateStore } from "../state/state-store.js";
 import { ClusterCache } from "./cache/cluster-cache.js";
 import { findClusterId } from "./cluster-identity.js";
+import { keepLicenseIndex } from "./license-index.js";
 import type { Activity } from "./metrics.js";
 import { Nudger } from "./reconcile/nudge.js";
 import { Publisher } from "./reconcile/publish.js";
@@ -124,6 +125,7 @@ export async function serveAsLeader(
   try {
     log.info({ licenses: cache.licenses.size }, "watching");
     queue.start();
+    keepLicenseIndex(source);
     await Promise.all([watchTheClock(state, wakeAll, options, signal), queue.done]);
   } finally {
     activity.leading = undefined;

@@ -48,7 +48,10 @@ describe.each(["Ignore", "Fail"])("with failurePolicy %s", (failurePolicy) => {
   });
 
   test("it adds just what the library chart would", async () => {
-    const objects = await render(await exampleChart(), { gate: true, signet: { sidecar } });
+    const objects = await render(await exampleChart(), {
+      gate: true,
+      signet: { sidecar: { ...sidecar, requireSnapshot: false } },
+    });
     const { initContainers, volumes } = objects.find(({ kind }) => kind === "Deployment").spec.template.spec;
     const injected = await admit({ ...gated, "app.kubernetes.io/version": "2.4.0" });
     expect(namesOf(injected.initContainers)).toEqual(["signet-gate", "signet-sidecar"]);
