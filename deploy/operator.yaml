@@ -30,6 +30,19 @@ metadata:
     app.kubernetes.io/instance: signet
     app.kubernetes.io/version: "0.1.0"
 ---
+# Source: signet/templates/typo-policies.yaml
+# A policy sees one License at a time, and so cannot tell that none has a name. The operator lists their names here.
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: signet.license-index
+  namespace: "signet-system"
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+    signet.dev/license-index-of: signet
+---
 # Source: signet/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -892,7 +905,6 @@ spec:
         + string([int(variables.exceeded[0].room), 0].max()) + '. '
         + (params.spec.?enforcement.orValue('Warn') == 'Deny' ? 'A step past that is refused whole, so it can stay below even that. ' : '')
         + 'Lower maxReplicas, or get a license with a higher limit.'
-
 ---
 # Source: signet/templates/crd-guard.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -919,6 +931,112 @@ spec:
       message: >-
         The cluster has a newer revision of this CRD, which serves older releases of Signet too.
         Keep it: with Helm, add --skip-crds.
+---
+# Source: signet/templates/typo-policies.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: signet.warn-keys
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  failurePolicy: Ignore
+  matchConditions:
+    # Nobody reads a controller's warnings.
+    - name: not-made-by-a-controller
+      expression: >-
+        !(request.resource.resource in ['pods', 'jobs']
+          && dyn(object).metadata.?ownerReferences.orValue([]).exists(o, o.?controller.orValue(false)))
+        && !request.userInfo.?username.orValue('').matches('^system:(serviceaccount:kube-system:|kube-controller-manager$)')
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [apps], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [deployments, statefulsets, daemonsets]}
+      - {apiGroups: [batch], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [jobs, cronjobs]}
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods]}
+  variables:
+    # The workload's, its job template's and its pod's.
+    - name: marks
+      expression: >-
+        [dyn(dyn(object).metadata), dyn(dyn(object).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(request.resource.resource == 'pods' ? dyn(object).metadata
+            : dyn(object).spec.?jobTemplate.?spec.orValue(dyn(object).spec).?template.?metadata.orValue({}))]
+    - name: labels
+      expression: variables.marks.map(m, dyn(m.?labels.orValue({})))
+    - name: annotationsUnknown
+      expression: >-
+        variables.marks.map(m, dyn(m.?annotations.orValue({}))
+          .filter(k, k.startsWith('signet.dev/') && !(k.substring(11) in ["tier","features","counts-toward","ignore-containers","snapshot"]))).filter(keys, size(keys) > 0)
+    - name: labelsUnknown
+      expression: >-
+        variables.marks.map(m, dyn(m.?labels.orValue({}))
+          .filter(k, k.startsWith('signet.dev/') && !(k.substring(11) in ["license","inject","gate"]))).filter(keys, size(keys) > 0)
+    - name: inject
+      expression: variables.labels.map(l, l[?'signet.dev/inject'].orValue(''))
+  validations:
+    - expression: size(variables.annotationsUnknown) == 0
+      messageExpression: >-
+        'KeyMisspelt: "' + string(variables.annotationsUnknown[0][0]) + '" means nothing among annotations. Those that do: signet.dev/tier, signet.dev/features, signet.dev/counts-toward, signet.dev/ignore-containers.'
+    - expression: size(variables.labelsUnknown) == 0
+      messageExpression: >-
+        'KeyMisspelt: "' + string(variables.labelsUnknown[0][0]) + '" means nothing among labels. Those that do: signet.dev/license, signet.dev/inject, signet.dev/gate.'
+    - expression: >-
+        variables.inject.all(value, value == '')
+        || (string(variables.inject[2]).matches('^signet(-|$)') && 'signet.dev/license' in variables.labels[2])
+      message: "InjectLabelWrong: signet.dev/inject injects nothing here. Label the pod template with signet.dev/inject=signet and signet.dev/license=NAME."
+---
+# Source: signet/templates/typo-policies.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: signet.warn-label
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  paramKind: {apiVersion: v1, kind: ConfigMap}
+  failurePolicy: Ignore
+  matchConditions:
+    # Nobody reads a controller's warnings.
+    - name: not-made-by-a-controller
+      expression: >-
+        !(request.resource.resource in ['pods', 'jobs']
+          && dyn(object).metadata.?ownerReferences.orValue([]).exists(o, o.?controller.orValue(false)))
+        && !request.userInfo.?username.orValue('').matches('^system:(serviceaccount:kube-system:|kube-controller-manager$)')
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [apps], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [deployments, statefulsets, daemonsets]}
+      - {apiGroups: [batch], apiVersions: [v1], operations: [CREATE, UPDATE], resources: [jobs, cronjobs]}
+      - {apiGroups: [""], apiVersions: [v1], operations: [CREATE], resources: [pods]}
+  variables:
+    # The workload's, its job template's and its pod's.
+    - name: marks
+      expression: >-
+        [dyn(dyn(object).metadata), dyn(dyn(object).spec.?jobTemplate.?metadata.orValue({})),
+          dyn(request.resource.resource == 'pods' ? dyn(object).metadata
+            : dyn(object).spec.?jobTemplate.?spec.orValue(dyn(object).spec).?template.?metadata.orValue({}))]
+    - name: labels
+      expression: variables.marks.map(m, dyn(m.?labels.orValue({})))
+    - name: named
+      expression: variables.labels.map(l, string(l[?'signet.dev/license'].orValue(''))).filter(name, name != '')
+    - name: known
+      expression: params.?data[?request.namespace].orValue('').split(' ').filter(name, name != '')
+    # Helm applies a release's License after its workloads. The library chart names it after the release.
+    - name: release
+      expression: >-
+        oldObject != null && 'signet.dev/license' in dyn(oldObject).metadata.?labels.orValue({}) ? ''
+        : string(dyn(object).metadata.?annotations[?'meta.helm.sh/release-name']
+          .orValue(variables.labels[0][?'app.kubernetes.io/instance'].orValue('')))
+    - name: unknown
+      expression: >-
+        variables.named.filter(name, !(name in variables.known) && !(variables.release != '' && name.startsWith(variables.release)))
+  validations:
+    - expression: "size(variables.unknown) == 0 || !params.?data[?'_listed'].hasValue() || '*' in variables.known"
+      messageExpression: >-
+        'LicenseNotFound: signet.dev/license names "' + variables.unknown[0] + '", but the namespace has no such License yet. '
+        + 'Apply it, or correct the label' + (size(variables.known) == 1 ? ' to "' + variables.known[0] + '".' : '.')
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -989,7 +1107,6 @@ spec:
   policyName: signet.warn-autoscaler
   validationActions: [Warn]
   paramRef: {selector: {}, parameterNotFoundAction: Allow}
-
 ---
 # Source: signet/templates/crd-guard.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -1003,3 +1120,30 @@ metadata:
 spec:
   policyName: crds.signet
   validationActions: [Deny]
+---
+# Source: signet/templates/typo-policies.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: signet.warn-keys
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: signet.warn-keys
+  validationActions: [Warn]
+---
+# Source: signet/templates/typo-policies.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: signet.warn-label
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: signet.warn-label
+  validationActions: [Warn]
+  paramRef: {name: signet.license-index, namespace: "signet-system", parameterNotFoundAction: Allow}
