@@ -38,6 +38,16 @@ it("passes over what a newer operator may add to it, and takes no fault for a ye
   }
 });
 
+it("opens version 1 of license.txt", async () => {
+  const sample = join(import.meta.dirname, "one-file-v1");
+  const flags = ["--product", join(sample, "product.yaml"), "-o", "json"];
+  expect(JSON.parse((await signet(["verify", join(sample, "license.txt"), ...flags])).stdout)).toMatchObject({
+    mode: "Licensed",
+    customer: "Example Works",
+    features: ["sso"],
+  });
+});
+
 it("opens version 1 of the remembered state whole", async () => {
   const state = folder();
   cpSync(join(V1, "state"), state, { recursive: true });
