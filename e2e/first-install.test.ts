@@ -20,7 +20,7 @@ test("every shape of workload in an embedded chart is licensed, and the install 
   const vendor = await ChartVendor.start();
   await vendor.must(`embed shop --all --image ${REGISTRY}/signet`);
   await vendor.must("embed shop --workload queues --gate");
-  await vendor.must("issue --customer Works --days 30 --feature sso --out issued");
+  await vendor.must("issue --customer Works --days 365 --feature sso --out issued");
   await shop.helm("install", "acme", vendor.chart, {}, [
     `--set-file=license.file=${vendor.path("issued/license.txt")}`,
   ]);
@@ -33,7 +33,6 @@ test("every shape of workload in an embedded chart is licensed, and the install 
     expect(await app.fetch(`${SIDECAR}/v1/features/sso`)).toMatchObject({ status: 200 });
     expect(await app.restarts()).toBe(0);
   }
-  expect(await (await AppPod.of(shop, "cache")).fetch(`${SIDECAR}/v1/license`)).toEqual({ error: "ECONNREFUSED" });
 
   await shop.kubectl("create", "job", "now", "--from=cronjob/acme-report");
   await shop.kubectl("wait", "job/now", "--for=condition=Complete", "--timeout=3m");

@@ -157,7 +157,9 @@ describe("signet check, the operator and admission agree on", () => {
     expect(report.code).toBe(causes.length > 0 ? 1 : 0);
 
     // Each scenario has a license of its own, or they would all share one limit.
-    const files = { ...FILES, ...license(vendor, { license_id: name, renewal_of: "lic-1" }) };
+    const id = { license_id: name };
+    const bundle = { ...JSON.parse(FILES["bundle-manifest.json"] ?? ""), ...id };
+    const files = { ...FILES, ...license(vendor, id), ...vendor.document("bundle-manifest", bundle, "manifest") };
     const site = await (await Site.open(cluster, { enforcement: "Deny" }, files)).guarded("refused");
     const [last = {}, ...earlier] = objects.toReversed();
     for (const object of earlier) expect(await site.put(object)).toBe("allowed");
