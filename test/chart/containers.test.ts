@@ -168,8 +168,7 @@ describe("on an API server", () => {
   test.for(["Ignore", "Fail"])(
     "injection under %s fits the pod as the library does",
     async (failurePolicy, { skip }) => {
-      const { stdout } = await cluster.kubectl(["api-resources", "--api-group=admissionregistration.k8s.io"]);
-      skip(!stdout.includes("MutatingAdmissionPolicy"));
+      skip(!(await cluster.serves("mutatingadmissionpolicies")));
       const operatorClass = failurePolicy.toLowerCase();
       const sidecar = {
         resources: { requests: { cpu: 0.5, memory: "80Mi" } },
@@ -191,7 +190,10 @@ describe("on an API server", () => {
 
       for (const securityContext of [{}, { runAsUser: 0 }, { runAsUser: 1000 }]) {
         const own = { securityContext, containers: guaranteed };
-        const { initContainers, volumes } = await libraryPod(sidecar, { podSecurityContext: securityContext });
+        const { initContainers, volumes } = await libraryPod(
+          { ...sidecar, requireSnapshot: false },
+          { podSecurityContext: securityContext },
+        );
         const { spec } = await admit(namespace, { ...own, initContainers, volumes });
         await expect.poll(async () => (await admit(namespace, own, labels)).spec).toEqual(spec);
       }

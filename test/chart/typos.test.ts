@@ -63,12 +63,13 @@ describe.each(["Fail", "Ignore"])("with failurePolicy %s", (failurePolicy) => {
       expect(strayKeys(workload(kind, shape)).length > 0, "as signet check").toBe(outcome === "KeyMisspelt");
       return outcome;
     });
-    expect(await Promise.all(outcomes)).toEqual([
-      ...["", ""],
-      ...["KeyMisspelt", "KeyMisspelt", "KeyMisspelt"],
-      ...["InjectLabelWrong", "InjectLabelWrong"],
-      ...["LicenseNotFound", "LicenseNotFound"],
-    ]);
+    const expected = [
+      ["", ""],
+      Array(3).fill("KeyMisspelt"),
+      Array(2).fill("InjectLabelWrong"),
+      Array(2).fill("LicenseNotFound"),
+    ];
+    expect(await Promise.all(outcomes)).toEqual(expected.flat());
   });
 
   it("names the key, and the License that was probably meant", async () => {

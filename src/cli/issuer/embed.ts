@@ -75,7 +75,10 @@ async function run(chart: string, flags: Flags): Promise<void> {
     helmFlags: rendering
       ? [...values.map((file) => `--values=${file}`), ...set.map((each) => `--set=${each}`)]
       : undefined,
-    ...{ gate, countsToward, image, dryRun },
+    gate,
+    countsToward,
+    image,
+    dryRun,
   });
   const { plan } = embedded;
   if (!plan) {

@@ -50,7 +50,7 @@ export async function planEmbedding(
     path: string,
     change: (text: string | undefined) => string | undefined,
     encoding: BufferEncoding = "utf8",
-  ) => {
+  ): Promise<void> => {
     const before = await readIfPresent(join(folder, path));
     const text = change(before?.toString(encoding));
     const after = text === undefined || text === before?.toString(encoding) ? undefined : Buffer.from(text, encoding);

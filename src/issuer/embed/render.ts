@@ -63,8 +63,8 @@ export async function render(
 function objectsIn(text: string): Record<string, unknown>[] {
   const customTags = (tags: Tags): Tags => [...GO_TAGS, ...tags];
   return parseAllDocuments(text, { customTags, merge: true, uniqueKeys: false, logLevel: "silent" })
-    .map((document): unknown => document.toJS({ maxAliasCount: 10_000 }))
+    .map((document) => document.toJS({ maxAliasCount: 10_000 }) as unknown)
     .filter(isRecord)
-    .flatMap((value) => (String(value.kind).endsWith("List") && Array.isArray(value.items) ? value.items : [value]))
+    .flatMap((value) => (String(value.kind).endsWith("List") ? value.items : value))
     .filter(isRecord);
 }

@@ -21,7 +21,7 @@ const contentSchema = z.object({
 
 /** The files must be UTF-8, as the issuer's are. */
 export function armouredBlock(files: Files): string {
-  const texts = [...files].map(([name, bytes]) => [name, Buffer.from(bytes).toString()]);
+  const texts = [...files].map(([name, bytes]) => [name, Buffer.from(bytes).toString()] as const);
   const content = Buffer.from(JSON.stringify({ version: VERSION, files: Object.fromEntries(texts) }));
   const lines = content
     .toString("base64")
