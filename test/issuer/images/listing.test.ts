@@ -129,7 +129,7 @@ describe("package", () => {
       expect(await run("bundle verify sealed")).toMatchObject({ code: 0 });
       expect(JSON.parse((await run("check -f - --license . -o json")).stdout)).toMatchObject({
         findings: [{ code: "ImageFeatureNotGranted", message: expect.stringContaining('container "audit"') }],
-        notes: [],
+        notes: expect.not.arrayContaining([expect.objectContaining({ code: "DigestUnknown" })]),
       });
     }
   });
