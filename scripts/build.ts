@@ -1,5 +1,5 @@
 // Bundles the bins. Users install no dependencies: an `overrides` entry would not reach them, and bundles start faster.
-import { readdirSync, readFileSync, rmSync } from "node:fs";
+import { chmodSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { type BuildOptions, build } from "esbuild";
 import { buildLibraries } from "./build/libraries.js";
 import { writeNotices } from "./build/notices.js";
@@ -39,6 +39,7 @@ async function bin(name: string, entry: string, outdir: string): Promise<void> {
     metafile: true,
   });
   writeNotices(metafile, outdir);
+  chmodSync(`${outdir}/${name}.js`, 0o755);
 }
 
 rmSync("dist", { recursive: true, force: true });

@@ -1,5 +1,5 @@
 import { excessRemedy, isExceeded } from "../coherence/limits.js";
-import { MISTAKE_CODES } from "../coherence/rendered/mistake.js";
+import { failsStrictly } from "../coherence/rendered/mistake.js";
 import type { Report } from "../coherence/rendered/report.js";
 import { LICENSE_LABEL } from "../coherence/workload.js";
 import { plural, printable, quote } from "../text/wording.js";
@@ -14,7 +14,7 @@ export function reportText(report: Report): string {
       ...verdict.warnings.map(({ code, message }) => `Warning (${code}): ${message}`),
     ],
     findings.map(({ file, line, code, message }) => `${file}:${line}: ${code}: ${message}`),
-    limitLines(report),
+    assumed && verdict.tier === undefined ? [] : limitLines(report),
     notes
       .filter((note) => !isTypo(note))
       .map(({ file, line, code, message }) => `${file}:${line}: note: ${code}: ${message}`),
@@ -65,6 +65,6 @@ function outcomeOf({ ok, verdict, findings, notes, coherent, withinLimits }: Rep
     withinLimits.status === "False" && "a limit is exceeded",
   ];
   if (!ok) return `Failed: ${causes.filter(Boolean).join("; ")}.`;
-  const doubts = notes.filter(({ code }) => MISTAKE_CODES.some((each) => each === code));
+  const doubts = notes.filter(failsStrictly);
   return doubts.length > 0 ? `Passed, with ${plural(doubts.length, "note")} that --strict would fail.` : "No findings.";
 }

@@ -25,7 +25,13 @@ beforeAll(async () => {
 });
 
 test("the chart's notes say whether this cluster injects", async () => {
-  const { code, stdout } = await cluster.helm(["install", "notes", OPERATOR_CHART, "--set=operatorClass=notes"]);
+  const { code, stdout } = await cluster.helm([
+    "install",
+    "notes",
+    OPERATOR_CHART,
+    "--no-hooks",
+    "--set=operatorClass=notes",
+  ]);
   expect(code).toBe(0);
   expect(stdout).toContain(canInject ? "signet.dev/inject=signet-notes" : "so no sidecar is injected");
 });

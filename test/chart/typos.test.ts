@@ -72,6 +72,10 @@ describe.each(["Fail", "Ignore"])("with failurePolicy %s", (failurePolicy) => {
     expect(await Promise.all(outcomes)).toEqual(expected.flat());
   });
 
+  it("warns of a gate label that adds no gate", async () => {
+    expect(await deployment({ templateLabels: { "signet.dev/gate": "True" } })).toBe("GateLabelWrong");
+  });
+
   it("names the key, and the License that was probably meant", async () => {
     const object = workload("Job", { license: "acne", labels: { "signet.dev/licence": "acme" } });
     const { stderr } = await site.kubectl(["apply", "-f", "-", "--dry-run=server"], JSON.stringify(object));

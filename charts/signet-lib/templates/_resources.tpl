@@ -13,6 +13,9 @@
 {{- $known := list "file" "json" "sig" "key" "lic" "revocations" "product-manifest" "bundle-manifest" "existingSecret" "secretKey" "required"
   "name" "tier" "enforcement" "keepLastValid" "operatorClass" "createProduct" "keepOnUninstall" }}
 {{- include "signet-lib.checkKeys" (dict "path" $values "given" $license "known" $known) }}
+{{- if regexMatch "^[^\n{]*\\.(txt|json|key|lic|ya?ml)$" (toString $license.file) }}
+{{- fail (printf "%s.file is a file's name, where its content belongs. Give it with --set-file, not --set." $values) }}
+{{- end }}
 {{- $name := include "signet-lib.name" . }}
 {{- $product := include "signet-lib.product" . | fromJson }}
 {{- $files := include "signet-lib.secretData" . | fromJson }}

@@ -64,6 +64,8 @@ spec:
         variables.inject.all(value, value == '')
         || (string(variables.inject[2]).matches('^signet(-|$)') && 'signet.dev/license' in variables.labels[2])
       message: "InjectLabelWrong: signet.dev/inject injects nothing here. Label the pod template with signet.dev/inject={{ include "signet.name" . }} and signet.dev/license=NAME."
+    - expression: variables.labels[2][?'signet.dev/gate'].orValue('true') in ['true', 'false']
+      message: 'GateLabelWrong: with this value, signet.dev/gate adds no gate. Make it "true".'
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

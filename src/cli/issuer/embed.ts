@@ -9,6 +9,7 @@ import { hasHelm } from "../../issuer/embed/render.js";
 import { checkOutsideCharts, readOwnProduct } from "../../issuer/vendor-folder.js";
 import { own, type Product } from "../../license/product/product.js";
 import { plural, printable, quote } from "../../text/wording.js";
+import { UsageError } from "../program.js";
 import type { Row } from "../verdict-text.js";
 import {
   commaSeparated,
@@ -62,6 +63,9 @@ export function command(): Command {
 
 async function run(chart: string, flags: Flags): Promise<void> {
   const { workload = [], all, gate, countsToward, image, values = [], set = [], dryRun = false } = flags;
+  if ((gate || countsToward?.length) && !all && workload.length === 0) {
+    throw new UsageError("--gate and --counts-toward need --workload, or --all, to say which templates they are for.");
+  }
   const folder = folderOf(flags);
   await checkOutsideCharts(folder.keys);
   const product = await readOwnProduct(folder);

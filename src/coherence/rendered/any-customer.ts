@@ -17,7 +17,10 @@ export async function assumeLicense(
   const defaults = own(product.spec.tiers, tier);
   if (tier !== undefined && !defaults) {
     const known = quoteList(Object.keys(product.spec.tiers ?? {}));
-    throw new Rejection("Malformed", `The product does not say what ${quote(tier)} grants. Its tiers: ${known}.`);
+    throw new Rejection(
+      "Malformed",
+      `The product does not say what ${quote(tier)} grants. Its tiers: ${known}. Check --tier, or the tier of the License in the input.`,
+    );
   }
   const verified = files && (isFault(files) ? files : await attempt(() => verifyRelease(files, product)));
   if (verified && isFault(verified)) return refusal(product.name, verified);

@@ -42,6 +42,7 @@ export function chartMistakes(checked: Checked): [PlacedObject, Mistake][] {
   return [
     ...inWorkloads,
     ...unusedLicenses(checked),
+    ...nothingLicensed(rendered),
     ...productMistakes(checked),
     ...uncountedLimits(checked),
     ...autoscalerMistakes(rendered.autoscalers, workloads, limits),
@@ -81,6 +82,14 @@ function unusedLicenses({ rendered, wanted }: Checked): [PlacedObject, Mistake][
       const text = `no workload in the input has the label ${LICENSE_LABEL}: ${name}. Add it, or wrap a template with "signet-issuer embed".`;
       return [object, { code: "LicenseUnused", certain: false, found: "none", expected: name, text }];
     });
+}
+
+function nothingLicensed(rendered: Rendered): [PlacedObject, Mistake][] {
+  const [first, ...others] = rendered.workloads();
+  if (!first || rendered.licenses.length > 0 || [first, ...others].some(({ workload }) => workload.license)) return [];
+  const text =
+    'neither it nor any other workload is licensed, and the input has no License. Run "signet-issuer embed".';
+  return [[first.object, { code: "NothingLicensed", certain: false, found: "none", expected: LICENSE_LABEL, text }]];
 }
 
 function uncountedLimits({ rendered, workloads, limits }: Checked): [PlacedObject, Mistake][] {

@@ -4,6 +4,7 @@ export const MISTAKE_CODES = [
   "LicenseNotInInput",
   "LicenseInOtherNamespace",
   "LicenseUnused",
+  "NothingLicensed",
   "ProductNotUsable",
   "ProductDiffers",
   "NothingCountsToward",
@@ -15,6 +16,7 @@ export const MISTAKE_CODES = [
   "GateInHook",
   "PortTaken",
   "InjectLabelWrong",
+  "GateLabelWrong",
   "KeyMisspelt",
 ] as const;
 
@@ -27,4 +29,9 @@ export interface Mistake {
   text: string;
   /** The container that it is about. */
   container?: string;
+}
+
+/** Whether a note is of a mistake, and not merely of something that could not be checked. */
+export function failsStrictly({ code }: { code: string }): boolean {
+  return code === "LimitNotCounted" || MISTAKE_CODES.some((each) => each === code);
 }

@@ -3,7 +3,7 @@ import * as z from "zod/mini";
 import { quote } from "../../text/wording.js";
 import { LICENSE_LABEL } from "../workload.js";
 import type { Mistake } from "./mistake.js";
-import { at, INJECT_LABEL } from "./stray-keys.js";
+import { at, GATE_LABEL, INJECT_LABEL } from "./stray-keys.js";
 
 const SIDECAR = "signet-sidecar";
 const GATE = "signet-gate";
@@ -57,6 +57,7 @@ export function podMistakes(workload: unknown, comesWithLicense: Setup["comesWit
         .map((mistake) => ({ ...mistake, container: container.name })),
     ),
     ...injectionMistakes(workload, pod),
+    ...gateLabelMistakes(labelOf(pod, GATE_LABEL)),
   ];
 }
 
@@ -136,7 +137,7 @@ function portMistake(container: Container, { spec }: Setup): Mistake | undefined
     .find(({ containerPort, protocol }) => ours.includes(containerPort) && (protocol ?? "TCP") === "TCP");
   if (!taken && !spec.hostNetwork) return undefined;
   const text = taken
-    ? `the app has its port ${taken.containerPort} too. Move the sidecar's, with the values sidecar.port and sidecar.healthPort.`
+    ? `the app has its port ${taken.containerPort} too. Move the sidecar's, with global.signet.sidecar.port and .healthPort.`
     : "on the host's network, a second sidecar on the node would want the same ports. Run at most one such pod on a node.";
   return {
     code: "PortTaken",
@@ -158,4 +159,10 @@ function injectionMistakes(workload: unknown, pod: unknown): Mistake[] {
   ].filter(Boolean);
   const text = `${INJECT_LABEL} injects nothing here. ${remedy.join(" ")}`;
   return remedy.length > 0 ? [{ code: "InjectLabelWrong", certain: false, found, expected: "signet", text }] : [];
+}
+
+function gateLabelMistakes(found: string | undefined): Mistake[] {
+  if (found === undefined || found === "true" || found === "false") return [];
+  const text = `${GATE_LABEL} is ${quote(found)}, which adds no gate. Make it "true".`;
+  return [{ code: "GateLabelWrong", certain: false, found, expected: "true", text }];
 }

@@ -28,7 +28,12 @@ const entries = z.nullish(z.record(z.string(), z.string()));
 const named = z.object({ name: z.string(), namespace: text });
 const licenseSchema = z.object({
   metadata: named,
-  spec: z.object({ product: z.string(), tier: text, manifestsConfigMapName: text }),
+  spec: z.object({
+    product: z.string(),
+    tier: text,
+    manifestsConfigMapName: text,
+    enforcement: z.nullish(z.enum(["Warn", "Deny"])),
+  }),
 });
 const configMapSchema = z.object({ data: entries, binaryData: entries });
 const namedSchema = z.object({ metadata: named });

@@ -6,11 +6,11 @@ import type { Evaluation, Verdict } from "../../license/verdict.js";
 import { checkInstallation } from "../check-installation.js";
 import type { ConditionResult } from "../check-result.js";
 import { checkWorkloads } from "../check-workloads.js";
-import { findingOf, type Remark } from "../findings.js";
+import { findingOf, isNote, type Remark } from "../findings.js";
 import { ANNOTATIONS, LICENSE_LABEL, type Subject, VERSION_LABEL } from "../workload.js";
 import { chartMistakes } from "./chart-mistakes.js";
 import type { PlacedObject } from "./documents.js";
-import type { Mistake } from "./mistake.js";
+import { failsStrictly, type Mistake } from "./mistake.js";
 import type { Rendered } from "./rendered.js";
 import { at } from "./stray-keys.js";
 
@@ -62,7 +62,11 @@ export function reportOn(question: Question): Report {
   const checked = checkWorkloads(subjects, product, evaluation);
   const mistakes = chartMistakes({ ...question, workloads: checked, limits });
   const listed = (list: "findings" | "notes"): (Located & Finding)[] => [
-    ...checked.flatMap((each) => each[list].map((remark) => told(rendered.objectOf(each), each.workload, remark))),
+    ...checked.flatMap((each) =>
+      [...each.findings, ...each.notes]
+        .filter((remark) => (!isNote(remark) || (strict && failsStrictly(remark))) === (list === "findings"))
+        .map((remark) => told(rendered.objectOf(each), each.workload, remark)),
+    ),
     ...mistakes
       .filter(([, { certain }]) => (certain || strict) === (list === "findings"))
       .map(([object, mistake]) => told(object, identityOf(object), mistake)),

@@ -4,8 +4,9 @@ import { ANNOTATIONS, LICENSE_LABEL } from "../workload.js";
 
 const PREFIX = "signet.dev/";
 export const INJECT_LABEL = `${PREFIX}inject`;
+export const GATE_LABEL = `${PREFIX}gate`;
 const KNOWN = {
-  labels: [LICENSE_LABEL, INJECT_LABEL, `${PREFIX}gate`],
+  labels: [LICENSE_LABEL, INJECT_LABEL, GATE_LABEL],
   annotations: [...Object.values(ANNOTATIONS), `${PREFIX}snapshot`],
 };
 

@@ -53,6 +53,7 @@ export async function embed(order: Order): Promise<Embedded> {
   if (chosen.length === 0 && !top.templates.has(LIBRARY_FILE)) return { charts, found, licensed, warnings: [] };
 
   checkNoPackedCopy(charts, chosen);
+  if (order.gate) chosen.forEach(checkMayBeGated);
   const plan = await planEmbedding(folder, top, chosen, licensed, order);
   const warnings: string[] = [];
   if (helmFlags) {
@@ -102,6 +103,14 @@ function choose(
       `${folder} has no template ${name}. Those with workloads: ${quoteList(found.map(({ path }) => path))}.${remedy}`,
     );
   });
+}
+
+/** The wrapper refuses this too, but only under values that turn the hook on. */
+function checkMayBeGated({ chart, path, leftAlone }: WorkloadTemplate): void {
+  if (leftAlone !== "a hook" || !/pre-install|PreSync/.test(chart.templates.get(path) ?? "")) return;
+  throw new IssuerError(
+    `${path} is a hook that runs before the License exists, so it cannot have the gate. Leave --gate out.`,
+  );
 }
 
 /** Helm takes either the folder or the archive, and the archive would not be licensed. */

@@ -84,6 +84,9 @@ test.each<[string, (objects) => unknown]>([
   ["PortTaken", (objects) => Object.assign(pod(objects).spec.containers[0], { ports: [{ containerPort: 7781 }] })],
   ["InjectLabelWrong", (objects) => Object.assign(pod(objects).metadata.labels, { "signet.dev/inject": "true" })],
   ["InjectLabelWrong", (objects) => Object.assign(web(objects).metadata.labels, { "signet.dev/inject": "signet" })],
+  ["GateLabelWrong", (objects) => Object.assign(pod(objects).metadata.labels, { "signet.dev/gate": "True" })],
+  ["LimitNotCounted", (objects) => hook(objects, { "signet.dev/counts-toward": "workers,wrokers" })],
+  ["NothingLicensed", (objects) => objects.splice(0, objects.length, named(objects, "Deployment", "acme-cache"))],
   ["KeyMisspelt", (objects) => Object.assign(pod(objects).metadata.labels, { "signet.dev/licence": "acme" })],
   [
     "SidecarInHook",
@@ -127,6 +130,17 @@ test("a note names its line and its remedy, and the last line does not call all 
   expect((await check(relabel, ...LICENSED)).stdout).toMatch(
     /^<stdin>:\d+: note: LicenseNotInInput: Deployment "acme": .*"acme-web".*The input has "acme-shop"[^]*Passed, with 1 note that --strict would fail.\n$/m,
   );
+});
+
+test("a License that the cluster would refuse is named by its line", async () => {
+  const { code, stderr } = await check(
+    (objects) => Object.assign(named(objects, "License").spec, { enforcement: "deny" }),
+    ...LICENSED,
+  );
+  expect([code, stderr]).toEqual([
+    2,
+    expect.stringMatching(/<stdin>:\d+: this License is not valid \(spec.enforcement/),
+  ]);
 });
 
 test("with no license in force, the remedy is a license", async () => {

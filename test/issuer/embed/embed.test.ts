@@ -183,6 +183,8 @@ test("the wrapper fits its containers to the pod, and requires the snapshot wher
   expect(await fitted("Deployment", "acme", lenient)).toEqual([undefined, true]);
   expect(await fitted("StatefulSet", "acme-mail")).toEqual([65532, false]);
   expect(await fitted("Job", "acme-migrate")).toEqual([undefined, true]);
+  await expect(objectsOf(vendor.chart, { global: { signet: { sidecar: { prot: 1 } } } })).rejects.toThrow("prot");
+  await expect(objectsOf(vendor.chart, { license: { file: "works/license.txt" } })).rejects.toThrow("--set-file");
 });
 
 const CHECKSUM =
@@ -213,6 +215,8 @@ test.each([
     "--all --skip-render",
     /x.yaml:2: this action has no end/,
   ],
+  ["an option is for no template", {}, "--gate", /need --workload, or --all/],
+  ["a hook that is not rendered would be gated", {}, "--workload migrate --gate --skip-render", /cannot have the gate/],
   ["a template is misspelt", {}, "--workload wbe", /no template wbe.*"templates\/web.yaml"/],
   [
     "a subchart has a packed copy",

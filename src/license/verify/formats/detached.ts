@@ -78,7 +78,7 @@ function inlineEnvelope({ signature }: Record<string, unknown>, product: Product
   const inline = signature === undefined ? "" : " Its inline signature counts only with allowInlineSignature.";
   throw new Rejection(
     "SignatureMissing",
-    `The license has no ${LICENSE_SIGNATURE} beside it. Supply both files.${inline}`,
+    `The license has no ${LICENSE_SIGNATURE} beside it. Supply both files, or license.txt, which holds both.${inline}`,
   );
 }
 
