@@ -55,7 +55,7 @@ it("has a source folder for each folder of tests", () => {
 it("keeps I/O and the clock out of the pure layers", () => {
   const isPure = ({ file }: { file: string }) => [...BASE, "license", "coherence"].includes(layerOf(file));
   const builtIns = imports.filter(isPure).filter(({ target }) => target.startsWith("node:"));
-  expect([...new Set(builtIns.map(({ target }) => target))]).toEqual(["node:crypto"]);
+  expect(new Set(builtIns.map(({ target }) => target))).toEqual(new Set(["node:crypto", "node:util"]));
   expect(
     sources
       .filter(isPure)

@@ -70,5 +70,5 @@ it("refuses a License whose name no label could hold", async () => {
 it("describes its fields to kubectl explain", async () => {
   await expect
     .poll(async () => (await cluster.kubectl(["explain", "license.spec.keepLastValid"])).stdout)
-    .toContain("last good license");
+    .toContain("Hold the licenses");
 });
