@@ -1,6 +1,7 @@
 // One table, three checkers: signet check, the operator, and the API server's admission.
 import { beforeAll, describe, expect, it } from "vitest";
 import { stringify } from "yaml";
+import { MISTAKE_CODES } from "../../src/coherence/rendered/mistake.js";
 import { renderPolicy, Site, vendor } from "../chart/admission.js";
 import { folder, signet } from "../support/cli.js";
 import { useCluster } from "../support/cluster.js";
@@ -117,7 +118,8 @@ async function checked(objects: object[]) {
 /** What the operator's status must be, to agree with a report. */
 function statusLike({ workloads, findings, notes, limits, coherent, withinLimits }: ReturnType<typeof JSON.parse>) {
   const of = (list: Record<string, string>[], kind: string) => {
-    const own = list.filter((each) => each.kind === kind);
+    // Only signet check sees the chart as a whole.
+    const own = list.filter((each) => each.kind === kind && !MISTAKE_CODES.includes(each.code));
     return own.length > 0
       ? own.map(({ code, found, expected, message }) => ({ code, found, expected, message }))
       : undefined;

@@ -102,7 +102,7 @@ function volumeMistake(container: Container, { spec, license }: Setup): Mistake 
 }
 
 function orderMistake(container: Container, { spec }: Setup): Mistake | undefined {
-  if (container.name !== SIDECAR) return undefined;
+  if (container.name !== SIDECAR || !container.args.includes("sidecar")) return undefined;
   const isInit = spec.initContainers.includes(container);
   if (isInit && container.restartPolicy === "Always") return undefined;
   const cause = isInit ? "it never ends, so the pod never starts" : "the app may start before it, and a Job never ends";
