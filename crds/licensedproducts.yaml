@@ -61,6 +61,19 @@ spec:
                     - detached
                     - jwt
                     - keygen
+                    - replicated
+                alsoAccept:
+                  description: Further formats that are read. The issuer writes only format.
+                  maxItems: 5
+                  type: array
+                  items:
+                    type: string
+                    enum:
+                      - signed-json
+                      - detached
+                      - jwt
+                      - keygen
+                      - replicated
                 keys:
                   description: The vendor's public keys.
                   maxItems: 64
@@ -79,7 +92,7 @@ spec:
                         type: string
                         minLength: 1
                         maxLength: 16384
-                        description: PEM, a JWK, or a raw Ed25519 key in hex or base64. A private key is refused.
+                        description: PEM, a JWK, a PEM certificate, or a raw Ed25519 key in hex or base64. A private key is refused.
                       use:
                         description: license (the default) signs licenses and revocation lists; manifest signs manifests and bundles.
                         type: string
@@ -128,61 +141,111 @@ spec:
                       - ES512
                       - EdDSA
                 claims:
-                  description: "jwt only: where each term is in the token, as JSON Pointers."
+                  description: Where each term is in the signed content, as JSON Pointers. Not for detached.
                   type: object
                   properties:
                     licenseId:
-                      description: "Default: /jti."
+                      description: "In a token: /jti. With none, an id is derived from the content."
                       type: string
                       maxLength: 512
                       pattern: ^\/
                     customer:
-                      description: "Default: /organization/name, else /sub."
+                      description: "In a token: /organization/name, else /sub."
                       type: string
                       maxLength: 512
                       pattern: ^\/
                     tier:
-                      description: "Default: /tier."
+                      description: "In a token: /tier."
                       type: string
                       maxLength: 512
                       pattern: ^\/
                     features:
-                      description: "A list of names, or an object of booleans. Default: /features."
+                      description: "A list of names, or an object of switches. In a token: /features."
                       type: string
                       maxLength: 512
                       pattern: ^\/
+                    featuresByName:
+                      description: A pointer for each feature. true, or a number other than 0, grants it.
+                      type: object
+                      maxProperties: 1024
+                      additionalProperties:
+                        type: string
+                        maxLength: 512
+                        pattern: ^\/
                     limits:
-                      description: "Default: /limits."
+                      description: "An object of numbers. In a token: /limits."
                       type: string
                       maxLength: 512
                       pattern: ^\/
+                    limitsByName:
+                      description: A pointer for each limit.
+                      type: object
+                      maxProperties: 1024
+                      additionalProperties:
+                        type: string
+                        maxLength: 512
+                        pattern: ^\/
                     values:
-                      description: "Default: /values."
+                      description: "An object. In a token: /values."
                       type: string
                       maxLength: 512
                       pattern: ^\/
+                    valuesByName:
+                      description: A pointer for each value.
+                      type: object
+                      maxProperties: 1024
+                      additionalProperties:
+                        type: string
+                        maxLength: 512
+                        pattern: ^\/
                     productionUse:
-                      description: "Default: /production_use."
+                      description: "In a token: /production_use."
+                      type: string
+                      maxLength: 512
+                      pattern: ^\/
+                    trial:
+                      description: true makes productionUse false.
+                      type: string
+                      maxLength: 512
+                      pattern: ^\/
+                    issuedAt:
+                      description: "A number since 1970, RFC 3339, or a date. In a token: /iat."
+                      type: string
+                      maxLength: 512
+                      pattern: ^\/
+                    notBefore:
+                      description: "A number since 1970, RFC 3339, or a date. In a token: /nbf."
                       type: string
                       maxLength: 512
                       pattern: ^\/
                     expiresAt:
-                      description: "Seconds since 1970, or RFC 3339. Where the token lacks it: /exp."
+                      description: A number since 1970, RFC 3339, or a date. A token's /exp ends it too, unless that is graceEndsAt.
                       type: string
                       maxLength: 512
                       pattern: ^\/
                     graceEndsAt:
-                      description: Seconds since 1970, or RFC 3339. No default.
+                      description: A number since 1970, RFC 3339, or a date.
+                      type: string
+                      maxLength: 512
+                      pattern: ^\/
+                    timeUnit:
+                      description: "Of every time that is a number. Default: Seconds."
+                      type: string
+                      enum:
+                        - Seconds
+                        - Milliseconds
+                    audience:
+                      description: "The product's name, or a list with it. In a token: /aud."
                       type: string
                       maxLength: 512
                       pattern: ^\/
                     clusterIds:
-                      description: "Default: /cluster_ids."
+                      description: "An id or a list; an empty one binds to nothing. In a token: /cluster_ids."
                       type: string
                       maxLength: 512
                       pattern: ^\/
                 requiredClaims:
-                  description: "jwt only: claims that a token must have."
+                  description: Pointers that must match. For a token, also the names of claims.
                   maxItems: 1024
                   type: array
                   items:
@@ -190,7 +253,7 @@ spec:
                     minLength: 1
                     maxLength: 253
                 unlimited:
-                  description: "jwt only: the number that means no limit. null always does."
+                  description: The number that means no limit, in claims and in replicated. null always does.
                   type: integer
                   format: int64
                 graceDays:

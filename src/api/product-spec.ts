@@ -4,7 +4,7 @@ import * as z from "zod/mini";
 import { timeTextSchema } from "./time.js";
 
 export const API_VERSION = "signet.dev/v1";
-export const FORMATS = ["signed-json", "detached", "jwt", "keygen"] as const;
+export const FORMATS = ["signed-json", "detached", "jwt", "keygen", "replicated"] as const;
 export const PRESET_NAMES = ["claiim", "noxa", "aigrc"] as const;
 // biome-ignore format: one family a line
 export const ALGORITHMS = [
@@ -40,7 +40,7 @@ const keySchema = z.object({
   id: optional(name, "A document that names a key id is checked with that key. A key with no id fits any."),
   publicKey: described(
     z.string().check(z.minLength(1), z.maxLength(16_384)),
-    "PEM, a JWK, or a raw Ed25519 key in hex or base64. A private key is refused.",
+    "PEM, a JWK, a PEM certificate, or a raw Ed25519 key in hex or base64. A private key is refused.",
   ),
   use: optional(
     z.enum(["license", "manifest"]),
@@ -53,17 +53,28 @@ const keySchema = z.object({
   revoked: optional(z.boolean(), "Nothing signed with this key is accepted, wherever else the key is listed."),
 });
 
+const pointers = z.record(z.string(), pointer);
+const TIME = "A number since 1970, RFC 3339, or a date.";
+
 const claimsSchema = z.object({
-  licenseId: optional(pointer, "Default: /jti."),
-  customer: optional(pointer, "Default: /organization/name, else /sub."),
-  tier: optional(pointer, "Default: /tier."),
-  features: optional(pointer, "A list of names, or an object of booleans. Default: /features."),
-  limits: optional(pointer, "Default: /limits."),
-  values: optional(pointer, "Default: /values."),
-  productionUse: optional(pointer, "Default: /production_use."),
-  expiresAt: optional(pointer, "Seconds since 1970, or RFC 3339. Where the token lacks it: /exp."),
-  graceEndsAt: optional(pointer, "Seconds since 1970, or RFC 3339. No default."),
-  clusterIds: optional(pointer, "Default: /cluster_ids."),
+  licenseId: optional(pointer, "In a token: /jti. With none, an id is derived from the content."),
+  customer: optional(pointer, "In a token: /organization/name, else /sub."),
+  tier: optional(pointer, "In a token: /tier."),
+  features: optional(pointer, "A list of names, or an object of switches. In a token: /features."),
+  featuresByName: optional(pointers, "A pointer for each feature. true, or a number other than 0, grants it."),
+  limits: optional(pointer, "An object of numbers. In a token: /limits."),
+  limitsByName: optional(pointers, "A pointer for each limit."),
+  values: optional(pointer, "An object. In a token: /values."),
+  valuesByName: optional(pointers, "A pointer for each value."),
+  productionUse: optional(pointer, "In a token: /production_use."),
+  trial: optional(pointer, "true makes productionUse false."),
+  issuedAt: optional(pointer, `${TIME} In a token: /iat.`),
+  notBefore: optional(pointer, `${TIME} In a token: /nbf.`),
+  expiresAt: optional(pointer, `${TIME} A token's /exp ends it too, unless that is graceEndsAt.`),
+  graceEndsAt: optional(pointer, TIME),
+  timeUnit: optional(z.enum(["Seconds", "Milliseconds"]), "Of every time that is a number. Default: Seconds."),
+  audience: optional(pointer, "The product's name, or a list with it. In a token: /aud."),
+  clusterIds: optional(pointer, "An id or a list; an empty one binds to nothing. In a token: /cluster_ids."),
 });
 
 const tierSchema = z.object({
@@ -102,6 +113,10 @@ const sourcesSchema = z.object({
 export const productSpecSchema = z.object({
   preset: optional(z.enum(PRESET_NAMES), "A built-in set of these fields. A field given here replaces the preset's."),
   format: optional(z.enum(FORMATS), "The license format. Default: detached."),
+  alsoAccept: optional(
+    z.array(z.enum(FORMATS)).check(z.maxLength(FORMATS.length)),
+    "Further formats that are read. The issuer writes only format.",
+  ),
   keys: optional(z.array(keySchema).check(z.maxLength(MAX_KEYS)), "The vendor's public keys."),
   jwks: optional(z.string().check(z.maxLength(131_072)), "More license keys, as a JWKS document. kid is the id."),
   issuer: optional(address, "jwt only: the iss that a license must have."),
@@ -113,9 +128,9 @@ export const productSpecSchema = z.object({
     z.array(z.enum(ALGORITHMS)).check(z.minLength(1), z.maxLength(ALGORITHMS.length)),
     "jwt only: the algorithms accepted. Default: all of them.",
   ),
-  claims: optional(claimsSchema, "jwt only: where each term is in the token, as JSON Pointers."),
-  requiredClaims: optional(names, "jwt only: claims that a token must have."),
-  unlimited: optional(z.int(), "jwt only: the number that means no limit. null always does."),
+  claims: optional(claimsSchema, "Where each term is in the signed content, as JSON Pointers. Not for detached."),
+  requiredClaims: optional(names, "Pointers that must match. For a token, also the names of claims."),
+  unlimited: optional(z.int(), "The number that means no limit, in claims and in replicated. null always does."),
   graceDays: optional(days, "How long everything stays granted after expiry, unless the license says. Default: 0."),
   restoreGraceDays: optional(
     days,
@@ -152,3 +167,4 @@ export type ProductSpec = z.infer<typeof productSpecSchema>;
 export type Format = (typeof FORMATS)[number];
 export type Algorithm = (typeof ALGORITHMS)[number];
 export type Amounts = z.infer<typeof amounts>;
+export type ClaimPointers = z.infer<typeof claimsSchema>;

@@ -15,11 +15,14 @@ export function jsonText(value: unknown): string {
   return `${JSON.stringify(value, null, 2).split("\n").map(printable).join("\n")}\n`;
 }
 
-export function verdictText(verdict: Verdict): string {
+/** `unmatched` are the product's pointers that matched nothing. */
+export function verdictText(verdict: Verdict, unmatched: readonly string[] = []): string {
   const { mode, reason, message, warnings } = verdict;
   const headline = `${mode} (${reason}): ${printable(message)}\n`;
   const notes = warnings.map(({ code, message: text }) => `Warning (${code}): ${printable(text)}\n`).join("");
-  return [headline, rowsText(rowsOf(verdict)), notes].filter(Boolean).join("\n");
+  return [headline, rowsText([...rowsOf(verdict), ["Not found", unmatched.join(", ")]]), notes]
+    .filter(Boolean)
+    .join("\n");
 }
 
 function rowsOf(verdict: Verdict): Row[] {

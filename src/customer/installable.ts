@@ -32,7 +32,7 @@ export async function checkInstallable(
   files: Files,
   { now, clusterId, tier }: Destination,
 ): Promise<Installable | Fault> {
-  const verified = await verifyArtifacts(product, artifactsOf(files));
+  const verified = await verifyArtifacts(product, artifactsOf(files), undefined, clusterId);
   const boundTo = clusterId === undefined ? (unlessFault(verified.license)?.terms.clusterIds ?? []) : [];
   const { supplied, verdict } = decide(verified, { clusterId: clusterId ?? boundTo[0], tier }, now);
   const { reason, message, license } = supplied;

@@ -7,7 +7,7 @@ import {
   KNOWN_FILES,
   LICENSE_FILES,
   MANIFEST_FILES,
-  ONE_FILE,
+  mayBeLicense,
   pickFiles,
   REVOCATION_FILES,
 } from "../license/files.js";
@@ -47,7 +47,9 @@ export async function mergePaths(
     if (isFault(files)) return files;
     // Beside manifests or a list, a file under another name is a note to the reader, and no license.
     const isAddition = sources.length > 0 && pickFiles(files, (name) => isManifest(name) || isRevocation(name));
-    sources.unshift((isAddition && pickFiles(files, among([...KNOWN_FILES, ONE_FILE]))) || files);
+    sources.unshift(
+      (isAddition && pickFiles(files, (name) => KNOWN_FILES.includes(name) || mayBeLicense(name))) || files,
+    );
   }
   await checkOrder(sources, product);
   return new Map(GROUPS.flatMap((group) => [...(sources.map((files) => pickFiles(files, group)).find(Boolean) ?? [])]));
@@ -66,8 +68,9 @@ async function checkOrder(sources: readonly Files[], product: Product): Promise<
   }
 }
 
-/** In a format with no lineage, only the time of issue tells. */
-function follows({ lineage, issuedAt = -Infinity }: Terms, earlier: Terms): boolean {
+/** In a format with no lineage, only the time of issue tells, or the sequence of one license's editions. */
+function follows({ licenseId, lineage, sequence, issuedAt = -Infinity }: Terms, earlier: Terms): boolean {
+  if (sequence !== undefined) return licenseId === earlier.licenseId && sequence > (earlier.sequence ?? Infinity);
   return lineage ? lineage.includes(earlier.licenseId) : issuedAt > (earlier.issuedAt ?? Infinity);
 }
 

@@ -8,12 +8,16 @@ import {
   LICENSE_FILES,
   LICENSE_SIGNATURE,
   MANIFEST_FILES,
+  mayBeLicense,
   namesAround,
   ONE_FILE,
 } from "../license/files.js";
 import { FileError, fileError, ifAbsent, readSmallFile } from "./file-access.js";
 
 type Entry = [name: string, bytes: Uint8Array];
+
+/** Several of one kind are refused by their names, so a folder full of them need not be read. */
+const MOST_LIKELY = 4;
 
 export async function readLicensePath(path: string): Promise<Files> {
   const entry = await stat(path).catch((error: unknown) => {
@@ -27,9 +31,11 @@ async function readFolder(folder: string): Promise<Entry[]> {
     ...(await readPresent(join(folder, "manifests"), MANIFEST_FILES)),
     ...(await readPresent(folder, KNOWN_FILES)),
   ];
-  if (known.some(([name]) => among(LICENSE_FILES)(name))) return known;
   const { others, folders } = await otherEntries(folder);
-  if (others.includes(ONE_FILE)) return [...known, ...(await readPresent(folder, [ONE_FILE]))];
+  const hasLicense = known.some(([name]) => among(LICENSE_FILES)(name));
+  // A license.key may be only the key of an encrypted checkout, which keeps the name that it was downloaded under.
+  const likely = others.filter((name) => (hasLicense ? name.endsWith(".lic") : mayBeLicense(name)));
+  if (hasLicense || likely.length > 0) return [...known, ...(await readPresent(folder, likely.slice(0, MOST_LIKELY)))];
   if (others.length === 0) await rejectIfNested(folders.map((name) => join(folder, name)));
   // Several such entries are refused by their names alone, so none is read.
   if (others.length > 1) return [...known, ...others.map((name): Entry => [name, new Uint8Array()])];

@@ -6,7 +6,7 @@ import type { Format } from "../api/product-spec.js";
 import { DAY, formatTime } from "../api/time.js";
 import { readSmallFile } from "../disk/file-access.js";
 import { type Files, ONE_FILE } from "../license/files.js";
-import type { Product } from "../license/product/product.js";
+import { own, type Product } from "../license/product/product.js";
 import { attempt, isFault } from "../license/reasons.js";
 import type { Terms } from "../license/terms.js";
 import { MAX_FILE_BYTES } from "../license/verify/input/text.js";
@@ -54,7 +54,8 @@ export async function signAndRecord(issuer: Issuer, given: Draft, chosenOut: str
   const { format } = product.spec;
   const write = WRITERS[format];
   if (!write) throw new IssuerError(`Signet only verifies ${format} licenses. Issue them where they come from.`);
-  const draft = { ...given, licenseId: given.licenseId ?? (format === "signed-json" ? undefined : newId(now)) };
+  const hasId = format !== "signed-json" || product.spec.claims?.licenseId !== undefined;
+  const draft = { ...given, licenseId: given.licenseId ?? (hasId ? newId(now) : undefined) };
   const signer = await openSigner(issuer, forLicenses(product));
   const files = await write(draft, product, signer);
   const { licenseId } = await checkReadsBack(files, draft, product);
@@ -94,7 +95,10 @@ async function readBack(out: string, files: Files): Promise<Files> {
 async function checkReadsBack(files: Files, draft: Draft, product: Product): Promise<Terms> {
   const license = await attempt(() => verifyLicense(files, product));
   if (isFault(license)) throw new IssuerError(`The license would be refused (${license.reason}). ${license.message}`);
-  const found: Terms = { ...license.terms, clusterIds: license.terms.clusterIds ?? [] };
+  // A value may be mapped to a claim that another term fills, such as the customer's id.
+  const isAsked = (name: string): boolean => name in draft.values || !own(product.spec.claims?.valuesByName, name);
+  const values = Object.fromEntries(Object.entries(license.terms.values).filter(([name]) => isAsked(name)));
+  const found: Terms = { ...license.terms, values, clusterIds: license.terms.clusterIds ?? [] };
   for (const [term, meant] of Object.entries(termsMeant(draft, product))) {
     if (isDeepStrictEqual(found[term as keyof Terms], meant)) continue;
     throw new IssuerError(
@@ -112,7 +116,7 @@ function termsMeant(draft: Draft, { spec }: Product): Partial<Terms> {
     ...terms,
     expiresAt,
     ...(licenseId !== undefined && { licenseId }),
-    ...(spec.format !== "signed-json" && { notBefore: notBefore ?? issuedAt }),
+    ...((spec.format !== "signed-json" || spec.claims?.notBefore) && { notBefore: notBefore ?? issuedAt }),
     ...(graceDays !== undefined && expiresAt !== undefined && { graceEndsAt: expiresAt + Math.round(graceDays * DAY) }),
   };
 }

@@ -79,7 +79,8 @@ export async function migrate(issuer: Issuer, path: string, out: string | undefi
     );
   }
   const license = await verifyOwn(await readLicensePath(path), product);
-  if (license.warnings.length === 0) throw new IssuerError(`${path} is already in schema 3 with a license.sig.`);
+  if (license.files.has("license.sig") && license.warnings.length === 0)
+    throw new IssuerError(`${path} is already in schema 3 with a license.sig.`);
   const old = issuedOf(license, now);
   const draft = { ...old, issuedAt: now, notBefore: old.notBefore ?? Math.min(old.issuedAt, now) };
   const issuance = await signAndRecord(issuer, draft, out);
@@ -118,7 +119,7 @@ async function checkRenewable({ folder }: Issuer, id: string, overview: readonly
 }
 
 function issuedOf(license: VerifiedLicense, now: Instant): Issued {
-  const { graceEndsAt, suspended, ...terms } = license.terms;
+  const { graceEndsAt, suspended, sequence, ...terms } = license.terms;
   const { customer } = documentOf(license);
   const graceMs =
     graceEndsAt === undefined || terms.expiresAt === undefined ? undefined : graceEndsAt - terms.expiresAt;

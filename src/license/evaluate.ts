@@ -13,5 +13,5 @@ export async function evaluate(
   facts: Facts,
   now: Instant,
 ): Promise<Evaluation> {
-  return decide(await verifyArtifacts(product, artifacts), facts, now);
+  return decide(await verifyArtifacts(product, artifacts, undefined, facts.clusterId), facts, now);
 }

@@ -7,6 +7,9 @@ export const LICENSE_FILES = ["license.json", "license.key", "license.lic"] as c
 export const LICENSE_SIGNATURE = "license.sig";
 /** Not among the known files, since a product's terms of use may have that name too. */
 export const ONE_FILE = "license.txt";
+/** Nor are these. A License resource is often saved under the first name. */
+export const REPLICATED_FILE = "license.yaml";
+export const MACHINE_FILE = "machine.lic";
 export const MANIFEST_FILES = [
   "product-manifest.json",
   "product-manifest.sig",
@@ -58,6 +61,11 @@ export function artifactsOf(files: Files): Artifacts {
     manifests: pickFiles(files, isManifest),
     revocations: pickFiles(files, isRevocation),
   };
+}
+
+/** Names under which a license may lie among other files. */
+export function mayBeLicense(name: string): boolean {
+  return name === ONE_FILE || name === REPLICATED_FILE || name.endsWith(".lic");
 }
 
 /** The name of a license that came with none, or with one that means something else here. */

@@ -51,6 +51,7 @@ export const WARNING_CODES = [
   "ClusterChanged",
   "RevocationListOutranked",
   "HeldNotStored",
+  "ClaimNotFound",
 ] as const;
 export type WarningCode = (typeof WARNING_CODES)[number];
 

@@ -6,8 +6,8 @@ import type { Facts } from "./verdict.js";
 import { describeIssues } from "./verify/input/schema.js";
 
 /**
- * The entry of the published Secret. Version 1 may gain fields, which readers pass over. A format that old
- * readers would misread gets an entry of its own beside this one.
+ * The entry of the published Secret. Version 1 may gain fields, which readers pass over. A product that old
+ * readers would misread is stored under a field of its own, and they find a refusal.
  */
 export const SNAPSHOT_FILE = "snapshot.v1.json";
 
@@ -18,6 +18,8 @@ export interface Snapshot {
   artifacts: Artifacts;
   /** Stored where a sidecar that knows no held licenses looks, so that it reaches the same license. */
   forOlderReaders?: Artifacts | undefined;
+  /** The product's fields that a sidecar from before the claims mapping would misread. */
+  misread?: readonly string[] | undefined;
   facts: Omit<Facts, "pinned" | "release">;
 }
 
@@ -44,7 +46,8 @@ const artifactsSchema = z.object({
 
 const snapshotSchema = z.object({
   version: z.literal(1),
-  product: z.object({ name: z.string(), spec: z.optional(z.unknown()) }),
+  /** `specV2` takes the place of `spec` and of `refusal` for a reader that knows it. */
+  product: z.object({ name: z.string(), spec: z.optional(z.unknown()), specV2: z.optional(z.unknown()) }),
   refusal: z.optional(faultSchema),
   artifacts: artifactsSchema,
   /** Takes the place of `artifacts` for a reader that knows it. */
@@ -69,7 +72,8 @@ type StoredFiles = z.infer<typeof filesSchema>;
 type StoredSource = z.infer<typeof sourceSchema>;
 
 /** The same snapshot always gives the same text. */
-export function encodeSnapshot({ product, refusal, artifacts: all, forOlderReaders, facts }: Snapshot): string {
+export function encodeSnapshot(snapshot: Snapshot): string {
+  const { artifacts: all, forOlderReaders, facts } = snapshot;
   const contents: string[] = [];
   const place = (text: string): number => (contents.includes(text) ? contents.indexOf(text) : contents.push(text) - 1);
   const store = (files: Files): StoredFiles =>
@@ -85,7 +89,13 @@ export function encodeSnapshot({ product, refusal, artifacts: all, forOlderReade
     rememberedRevocations: artifacts.rememberedRevocations?.map(store),
   });
   const stored = { artifacts: storeAll(forOlderReaders ?? all), held: forOlderReaders && storeAll(all) };
-  return JSON.stringify({ version: 1, product, refusal, ...stored, facts, contents });
+  return JSON.stringify({ version: 1, ...storedProduct(snapshot), ...stored, facts, contents });
+}
+
+function storedProduct({ product, refusal, misread = [] }: Snapshot): { product: object; refusal: Fault | undefined } {
+  if (misread.length === 0 || product.spec === undefined) return { product, refusal };
+  const message = `The product uses ${misread.join(", ")}, which this sidecar or gate is too old to read. Upgrade Signet's image in this pod.`;
+  return { product: { name: product.name, specV2: product.spec }, refusal: { reason: "ProductInvalid", message } };
 }
 
 export function decodeSnapshot(text: string): Snapshot {
@@ -105,8 +115,8 @@ export function decodeSnapshot(text: string): Snapshot {
     rememberedRevocations: stored.rememberedRevocations?.map(load),
   });
   return {
-    product,
-    refusal,
+    product: { name: product.name, spec: product.specV2 ?? product.spec },
+    refusal: product.specV2 === undefined ? refusal : undefined,
     artifacts: loadAll(held ?? artifacts),
     forOlderReaders: held && loadAll(artifacts),
     facts,

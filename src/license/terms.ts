@@ -34,6 +34,8 @@ export interface Terms extends Grant {
   /** The licenses that it renews, oldest first. Only detached licenses have one, if only an empty one. */
   lineage?: readonly string[] | undefined;
   suspended?: boolean | undefined;
+  /** Orders the editions of a license that has no issue time. */
+  sequence?: number | undefined;
 }
 
 /** A license whose signature and claims are good. Whether it is in force is another question. */
@@ -44,6 +46,10 @@ export interface VerifiedLicense {
   warnings: readonly Warning[];
   /** The signed files, under their standard names, and nothing else that lay beside them. */
   files: Files;
+  /** Why it ends earlier than it seems to. A reader from before the claims mapping does not see that end. */
+  earlyEnd?: string | undefined;
+  /** The product's pointers that matched nothing, each after the field that gives it. */
+  unmatched?: readonly string[] | undefined;
 }
 
 export const amountSchema = z.number().check(z.minimum(0));
@@ -60,7 +66,8 @@ export function isSameLicense(one: VerifiedLicense | undefined, other: VerifiedL
 export function isLaterEdition(later: VerifiedLicense, earlier: VerifiedLicense): boolean {
   const kindOf = ({ files }: VerifiedLicense): string | undefined => [...files.keys()][0];
   if (later.terms.licenseId !== earlier.terms.licenseId || kindOf(later) !== kindOf(earlier)) return false;
-  return (later.terms.issuedAt ?? -Infinity) > (earlier.terms.issuedAt ?? -Infinity);
+  const rankOf = ({ terms }: VerifiedLicense): number => terms.sequence ?? terms.issuedAt ?? -Infinity;
+  return rankOf(later) > rankOf(earlier);
 }
 
 export function isSuccessor({ terms }: VerifiedLicense, { terms: { licenseId } }: VerifiedLicense): boolean {

@@ -1,9 +1,9 @@
 import { Command } from "commander";
 import { formatTime, type Instant } from "../../api/time.js";
 import { type BundleReport, verifyBundle } from "../../customer/delivery/bundle.js";
-import { readProduct } from "../../disk/products.js";
 import { printable } from "../../text/wording.js";
 import { atOption, clusterIdOption, type Output, outputOption, productOption } from "../options.js";
+import { readProductFlag } from "../product-flag.js";
 import { EXIT } from "../program.js";
 import { withProgress } from "../progress.js";
 import { jsonText, rowsText } from "../verdict-text.js";
@@ -34,7 +34,7 @@ export function command(): Command {
 }
 
 async function run(path: string, { product: file, at, clusterId, output }: Flags): Promise<void> {
-  const product = await readProduct(file);
+  const product = await readProductFlag(file);
   const report = await withProgress((progress) =>
     verifyBundle(path, product, { now: at ?? Date.now(), clusterId }, progress),
   );

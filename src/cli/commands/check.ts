@@ -8,13 +8,13 @@ import { reportOn } from "../../coherence/rendered/report.js";
 import { readLicensePath } from "../../disk/license-files.js";
 import { intendedTier } from "../../disk/license-source.js";
 import { readObjectFiles } from "../../disk/object-files.js";
-import { readProduct } from "../../disk/products.js";
 import { evaluate } from "../../license/evaluate.js";
 import { type Artifacts, artifactsOf, type Files } from "../../license/files.js";
 import { isFault, Rejection } from "../../license/reasons.js";
 import { printable, quote, quoteList } from "../../text/wording.js";
 import { isTypo, reportText } from "../check-text.js";
 import { atOption, clusterIdOption, type Output, outputOption, productOption, tierOption } from "../options.js";
+import { readProductFlag } from "../product-flag.js";
 import { EXIT, UsageError } from "../program.js";
 import { jsonText } from "../verdict-text.js";
 import { readLicenseArgument } from "./verify.js";
@@ -65,7 +65,7 @@ async function check(flags: Flags): Promise<void> {
   if (flags.license === "-" && flags.filename.includes("-")) {
     throw new UsageError("-f and --license cannot both read standard input. Give one of them a path.");
   }
-  const product = await readProduct(flags.product);
+  const product = await readProductFlag(flags.product);
   const release = flags.release === undefined ? undefined : await readRelease(flags.release);
   const path = flags.license ?? (release ? false : undefined);
   const artifacts = path === false ? undefined : await readLicenseArgument(path, product);

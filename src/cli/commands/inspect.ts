@@ -6,10 +6,10 @@ import { type Claims, decodeFile } from "../../customer/delivery/claims.js";
 import { ARCHIVE_SUFFIX } from "../../customer/delivery/layout.js";
 import { readSmallFile, readStream } from "../../disk/file-access.js";
 import { readLicensePath } from "../../disk/license-files.js";
-import { among, type Files, KNOWN_FILES, LICENSE_FILES, ONE_FILE, pickFiles } from "../../license/files.js";
+import { among, type Files, KNOWN_FILES, LICENSE_FILES, mayBeLicense, pickFiles } from "../../license/files.js";
 import { attempt, isFault } from "../../license/reasons.js";
 import { printable } from "../../text/wording.js";
-import { type Output, outputOption } from "../options.js";
+import { clusterIdOption, type Output, outputOption } from "../options.js";
 import { EXIT, UsageError } from "../program.js";
 import { jsonText } from "../verdict-text.js";
 
@@ -21,15 +21,19 @@ export function command(): Command {
   return new Command("inspect")
     .description("show what a license, manifest, revocation list, product or key claims, without verifying it")
     .argument("<path>", "a file, a folder of the vendor's files, or - for standard input")
+    .addOption(clusterIdOption())
     .addOption(outputOption())
     .addHelpText("after", "\nExits 0 if every file could be read, which says nothing of whether it is genuine; else 1.")
     .action(inspect);
 }
 
-async function inspect(path: string, { output }: { output: Output }): Promise<void> {
+async function inspect(path: string, { output, clusterId }: { output: Output; clusterId?: string }): Promise<void> {
   const files: Inspected[] = [];
-  for (const [file, bytes] of await filesAt(path)) {
-    const decoded = await attempt(() => decodeFile(file, bytes));
+  const given = await filesAt(path);
+  // A checkout that is named by itself has its key beside it.
+  const beside = { files: path.endsWith(".lic") ? await readLicensePath(path) : given, clusterId };
+  for (const [file, bytes] of given) {
+    const decoded = await attempt(() => decodeFile(file, bytes, beside));
     files.push({ file, ...(isFault(decoded) ? { error: decoded.message } : decoded) });
   }
   const text = (): string => [`${NOTICE}\n`, ...files.map(fileText)].join("\n");
@@ -44,7 +48,7 @@ async function filesAt(path: string): Promise<Files> {
   if (!entry?.isDirectory()) return new Map([[basename(path), await readSmallFile(path)]]);
   const all = await readLicensePath(path);
   if (!pickFiles(all, among(LICENSE_FILES)) && (await archivesIn(path)).length > 0) throw packed(path);
-  const files = all.size === 1 ? all : pickFiles(all, among([...KNOWN_FILES, ONE_FILE]));
+  const files = all.size === 1 ? all : pickFiles(all, (name) => KNOWN_FILES.includes(name) || mayBeLicense(name));
   if (files) return files;
   throw new UsageError(`${path} has no license, manifest or revocation list under its usual name. Name the file.`);
 }

@@ -4,10 +4,10 @@ import type { Instant } from "../../api/time.js";
 import { checkInstallable } from "../../customer/installable.js";
 import { mergePaths } from "../../customer/merge-paths.js";
 import { CLIENT_SIDE_APPLY_BYTES, type Installation, licenseYaml, secretYaml } from "../../customer/resources.js";
-import { readProduct } from "../../disk/products.js";
 import { isFault } from "../../license/reasons.js";
 import { printable, quote } from "../../text/wording.js";
 import { atOption, clusterIdOption, productOption, tierOption } from "../options.js";
+import { readProductFlag } from "../product-flag.js";
 import { EXIT, UsageError } from "../program.js";
 import { withProgress } from "../progress.js";
 
@@ -53,7 +53,7 @@ export function command(): Command {
 }
 
 async function secret(paths: string[], flags: Flags): Promise<void> {
-  const given = await readProduct(flags.product);
+  const given = await readProductFlag(flags.product);
   const installation = installationOf(given.name, flags);
   const product = flags.manifestsConfigMap ? { ...given, spec: { ...given.spec, requireManifests: false } } : given;
   const destination = { now: flags.at ?? Date.now(), clusterId: flags.clusterId, tier: flags.tier };

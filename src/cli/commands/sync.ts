@@ -6,13 +6,13 @@ import { type ProductStore, syncKeys } from "../../customer/sync/keys.js";
 import { type ListStore, syncRevocations } from "../../customer/sync/revocations.js";
 import { SyncError } from "../../customer/sync/sync-error.js";
 import { readSmallFile } from "../../disk/file-access.js";
-import { readProduct } from "../../disk/products.js";
 import type { Files } from "../../license/files.js";
 import type { Product } from "../../license/product/product.js";
 import { Rejection } from "../../license/reasons.js";
 import { plural, printable, quoteList } from "../../text/wording.js";
 import { kubeconfigOption, withCluster } from "../cluster-access.js";
 import { productOption, wholeNumber } from "../options.js";
+import { readProductFlag } from "../product-flag.js";
 import { EXIT, UsageError } from "../program.js";
 
 interface Flags {
@@ -76,7 +76,7 @@ async function revocationsCommand(address: string, flags: Flags): Promise<string
     return changed ? `Put ${what}, into ${store.name}.` : `Nothing new: ${store.name} has ${what}.`;
   };
   const { license, into: folder } = flags;
-  const product = flags.product === undefined ? undefined : await readProduct(flags.product);
+  const product = flags.product === undefined ? undefined : await readProductFlag(flags.product);
   if (license !== undefined && folder === undefined) {
     return inCluster(license, flags, async (found) => into(found.listStore(), product ?? (await found.product())));
   }

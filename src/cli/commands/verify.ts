@@ -3,7 +3,6 @@ import type { Instant } from "../../api/time.js";
 import { readStream } from "../../disk/file-access.js";
 import { readLicensePath } from "../../disk/license-files.js";
 import { findLicense, inline, intendedTier } from "../../disk/license-source.js";
-import { readProduct } from "../../disk/products.js";
 import { decide } from "../../license/decide/decide.js";
 import { type Artifacts, artifactsOf } from "../../license/files.js";
 import type { Product } from "../../license/product/product.js";
@@ -19,6 +18,7 @@ import {
   stateDirOption,
   tierOption,
 } from "../options.js";
+import { readProductFlag } from "../product-flag.js";
 import { EXIT } from "../program.js";
 import { jsonText, verdictText } from "../verdict-text.js";
 
@@ -56,7 +56,7 @@ export async function readLicenseArgument(path: string | undefined, product: Pro
 }
 
 async function verify(path: string | undefined, flags: Flags): Promise<void> {
-  const product = await readProduct(flags.product);
+  const product = await readProductFlag(flags.product);
   const supplied = await readLicenseArgument(path, product);
   const { at, clusterId, keepLastValid, stateDir: folder } = flags;
   const warn = (problem: string): void => void process.stderr.write(`signet: ${printable(problem)}\n`);
@@ -68,7 +68,9 @@ async function verify(path: string | undefined, flags: Flags): Promise<void> {
   const latestSeenAt = state.timeAheadOf(now);
   const present = folder === undefined ? now : Date.now();
   const { verified, facts } = await state.carryForward({ product, supplied, facts: given, keepLastValid }, present);
-  const { verdict } = decide(verified, { ...facts, latestSeenAt }, now);
-  process.stdout.write(flags.output === "json" ? jsonText(verdict) : verdictText(verdict));
+  const { verdict, license, supplied: validity } = decide(verified, { ...facts, latestSeenAt }, now);
+  process.stdout.write(
+    flags.output === "json" ? jsonText(verdict) : verdictText(verdict, (license ?? validity.license)?.unmatched),
+  );
   process.exitCode = verdict.mode === "Licensed" ? EXIT.ok : EXIT.refused;
 }

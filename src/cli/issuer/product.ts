@@ -4,6 +4,7 @@ import { formatTime, type Instant } from "../../api/time.js";
 import { licensesRefused, updateProduct } from "../../issuer/keys/product-update.js";
 import { forLicenses, howToGetKey, keysFitFor } from "../../issuer/keys/signer.js";
 import { DATE_RULE, parseEnd } from "../../issuer/order.js";
+import { idleFields } from "../../license/product/idle-fields.js";
 import type { TrustedKey } from "../../license/product/keys.js";
 import { wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
@@ -56,7 +57,7 @@ async function writeProduct(name: string | undefined, flags: Flags): Promise<voi
   if (signsUntil !== undefined && retire.length === 0) throw new UsageError("--signs-until needs --retire-key ID.");
   const [folder, now] = [folderOf(flags), thisSecond()];
   const product = await updateProduct(folder, { name, fields, retire, revoke, signsUntil, now });
-  warn(await licensesRefused(folder, product, now));
+  warn([...idleFields(product.spec), ...(await licensesRefused(folder, product, now))]);
   const purpose = forLicenses(product);
   const [signing] = keysFitFor(purpose, product, now);
   const afterRevocation =

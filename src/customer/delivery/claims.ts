@@ -1,7 +1,7 @@
 // What a file says of itself. Nothing here is verified, and nothing here may decide anything.
 
 import { END_OF_TIME, formatTime, SECOND } from "../../api/time.js";
-import { among, LICENSE_FILES, pickFiles } from "../../license/files.js";
+import { among, type Files, LICENSE_FILES, pickFiles } from "../../license/files.js";
 import { ProductError } from "../../license/product/product.js";
 import { parseProduct } from "../../license/product/product-file.js";
 import { type PublicKey, parseJwks, parsePublicKey } from "../../license/product/public-key.js";
@@ -9,10 +9,18 @@ import { Rejection } from "../../license/reasons.js";
 import { parseEnvelope, unfoldSignature } from "../../license/verify/formats/envelope.js";
 import { decodeJws } from "../../license/verify/formats/jws.js";
 import { decodeClaims } from "../../license/verify/formats/jwt.js";
+import {
+  decodeCheckout,
+  isEncrypted,
+  openCheckout,
+  parseContent,
+} from "../../license/verify/formats/keygen-checkout.js";
+import { decodeReplicated } from "../../license/verify/formats/replicated.js";
+import { withoutSecrets } from "../../license/verify/formats/replicated-content.js";
 import { parseJsonObject } from "../../license/verify/input/json.js";
 import { kindOfJson, kindOfText } from "../../license/verify/input/kinds.js";
 import { decodeOneFile } from "../../license/verify/input/one-file.js";
-import { decodeBase64, RESEND, readText, withoutWhiteSpace } from "../../license/verify/input/text.js";
+import { decodeBase64, readText, withoutWhiteSpace } from "../../license/verify/input/text.js";
 
 export interface Claims {
   kind: string;
@@ -26,7 +34,13 @@ const DOCUMENT_KINDS: Record<string, string> = {
   "revocation-list": "revocation list",
 };
 
-export function decodeFile(name: string, bytes: Uint8Array): Claims | Promise<Claims> {
+/** What lies beside a file, and may open it. */
+export interface Beside {
+  files: Files;
+  clusterId?: string | undefined;
+}
+
+export function decodeFile(name: string, bytes: Uint8Array, beside: Beside): Claims | Promise<Claims> {
   if (name.endsWith(".sig")) return decodeSignatureFile(name, bytes);
   const [inside] = pickFiles(decodeOneFile(bytes) ?? new Map(), among(LICENSE_FILES))?.values() ?? [];
   const text = readText(inside ?? unfoldSignature(bytes), name);
@@ -36,7 +50,9 @@ export function decodeFile(name: string, bytes: Uint8Array): Claims | Promise<Cl
     case "jwt":
       return decodeToken(text);
     case "keygen":
-      return text.startsWith("key/") ? decodeKeygenKey(name, text) : decodeKeygenFile(name, text);
+      return text.startsWith("key/") ? decodeKeygenKey(text) : decodeKeygenFile(text, beside);
+    case "replicated":
+      return decodeReplicatedFile(text);
     case "resource":
       return decodeProduct(name, text);
     case "privateKey":
@@ -44,6 +60,9 @@ export function decodeFile(name: string, bytes: Uint8Array): Claims | Promise<Cl
     case "publicKey":
       return { kind: "public key", claims: describeKey(parsePublicKey(text, name)) };
     default:
+      if (name === "license.key" && [...beside.files.keys()].some((each) => each.endsWith(".lic"))) {
+        return { kind: "keygen license key, which is not shown", claims: {} };
+      }
       throw unknownKind(name);
   }
 }
@@ -53,6 +72,8 @@ function decodeJson(name: string, text: string): Claims | Promise<Claims> {
   const { signature, ...claims } = value;
   const kind = kindOfJson(value);
   if (kind === "detached" || kind === "signed-json") return { kind: `${kind} license`, claims };
+  if (kind === "replicated") return decodeReplicatedFile(text);
+  if (kind === "json" && signature !== undefined) return { kind: "signed-json license", claims };
   if (kind === "resource") return decodeProduct(name, text);
   if (kind === "privateKey") throw privateKey(name);
   if (kind === "signature") return decodeSignatureFile(name, Buffer.from(text));
@@ -90,26 +111,21 @@ function decodeToken(text: string): Claims {
   return { kind: "jwt license", claims: { header, payload: claims, times: Object.fromEntries(times) } };
 }
 
-function decodeKeygenKey(name: string, text: string): Claims {
+function decodeKeygenKey(text: string): Claims {
   const [payload = ""] = withoutWhiteSpace(text).slice("key/".length).split(".");
-  return { kind: "keygen signed key", claims: jsonInBase64(name, payload) };
+  return { kind: "keygen signed key", claims: parseContent(decodeBase64(payload)) };
 }
 
-/** The file also holds the license key, which is a credential, so only the attributes beside it are shown. */
-function decodeKeygenFile(name: string, text: string): Claims {
-  const { alg, enc } = jsonInBase64(name, withoutWhiteSpace(text).replace(/-+(BEGIN|END)LICENSEFILE-+/g, ""));
-  const kind = "keygen license file";
-  if (typeof enc !== "string" || String(alg).startsWith("aes")) return { kind, claims: { alg, encrypted: true } };
-  const withoutKey = JSON.stringify(jsonInBase64(name, enc), (field, value: unknown) =>
-    field === "key" ? undefined : value,
-  );
-  return { kind, claims: { alg, ...parseJsonObject(withoutKey, name).value } };
+function decodeKeygenFile(text: string, { files, clusterId }: Beside): Claims {
+  const checkout = decodeCheckout(text);
+  const [kind, alg] = [`keygen ${checkout.of} file`, checkout.alg];
+  if (isEncrypted(checkout) && !files.has("license.key")) return { kind, claims: { alg, encrypted: true } };
+  return { kind, claims: { alg, ...openCheckout(checkout, files, clusterId).content } };
 }
 
-function jsonInBase64(name: string, text: string): Record<string, unknown> {
-  const bytes = decodeBase64(text);
-  if (!bytes) throw new Rejection("Malformed", `${name} is cut off or has stray characters. ${RESEND}`);
-  return parseJsonObject(bytes.toString(), name).value;
+/** The signed copy, since the YAML around it may say anything. */
+async function decodeReplicatedFile(text: string): Promise<Claims> {
+  return { kind: "replicated license", claims: withoutSecrets((await decodeReplicated(Buffer.from(text))).license) };
 }
 
 function describeKey({ id, type, fingerprint }: PublicKey & { id?: string | undefined }): Record<string, unknown> {

@@ -6,12 +6,23 @@ import { quote } from "../../text/wording.js";
 import type { Draft } from "../draft.js";
 import { type Signer, signText } from "../keys/signer.js";
 import { jsonFile } from "../records/storage.js";
+import { mappedClaims } from "./mapped-claims.js";
 import { refuseUncarried, type Uncarried } from "./uncarried.js";
 
-export function writeSignedJson(draft: Draft, _product: Product, signer: Signer): Files {
+export function writeSignedJson(draft: Draft, product: Product, signer: Signer): Files {
+  refuseUncarried("signed-json", [[draft.customerId !== undefined, "a customer id"]]);
+  // Through JSON, since the mapping's objects have no prototype.
+  const content = product.spec.claims
+    ? (JSON.parse(JSON.stringify(mappedClaims("signed-json", draft, product))) as Record<string, unknown>)
+    : fixedFields(draft);
+  refuseUncarried("signed-json", [["signature" in content, 'a claim "signature"', "Give it another name"]]);
+  return new Map([["license.json", jsonFile({ ...content, signature: signText(signer, signedForm(content)) })]]);
+}
+
+function fixedFields(draft: Draft): Record<string, unknown> {
   refuseUncarried("signed-json", uncarried(draft));
   const limits = Object.entries(draft.limits).map(([name, limit]) => [`max_${name}`, limit ?? 0] as const);
-  const content = {
+  return {
     version: 1,
     tier: draft.tier,
     customer: draft.customer,
@@ -22,13 +33,11 @@ export function writeSignedJson(draft: Draft, _product: Product, signer: Signer)
     data_residency: draft.values.data_residency,
     features: draft.features,
   };
-  return new Map([["license.json", jsonFile({ ...content, signature: signText(signer, signedForm(content)) })]]);
 }
 
 function uncarried(draft: Draft): Uncarried[] {
   return [
     [draft.licenseId !== undefined, "an id: its id is derived from its content"],
-    [draft.customerId !== undefined, "a customer id"],
     [draft.notBefore !== undefined, "a start: it is valid as soon as it is signed"],
     [draft.expiresAt === undefined, "a term with no end", "Give a date, or use the detached format"],
     [draft.graceDays !== undefined, "a grace period", "Set graceDays in the product"],

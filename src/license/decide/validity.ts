@@ -43,7 +43,9 @@ export function isInForce({ reason }: Validity): boolean {
 export function validityOf({ license, manifestFault }: Offer, circumstances: Circumstances, now: Instant): Validity {
   const { terms } = license;
   const fault = checkRevocation(terms, circumstances) ?? checkCluster(terms, circumstances, now) ?? manifestFault;
-  return { ...(fault ? told(fault) : validityInTime(terms, circumstances.product, now)), license };
+  if (fault) return { ...told(fault), license };
+  const { reason, message } = validityInTime(terms, circumstances.product, now);
+  return { reason, message: license.earlyEnd ? `${message} ${license.earlyEnd}` : message, license };
 }
 
 export function isBoundTo({ clusterIds = [] }: Terms, clusterId: string | undefined): boolean {

@@ -54,7 +54,7 @@ export async function carryForward(
     rememberedRevocations: [...given.rememberedLists(trusted), ...held.revocations],
   };
   const opened = explainingHeldKeys(
-    refusingNewUnderUnlistedKeys(await verifyArtifacts(trusted, artifacts, earlier), product),
+    refusingNewUnderUnlistedKeys(await verifyArtifacts(trusted, artifacts, earlier, given.facts.clusterId), product),
     heldKeys,
   );
   const admitted = holds ? admit(opened) : opened;

@@ -7,6 +7,7 @@ import { type Offers, offersOf } from "../decide/offers.js";
 import { isInForce, validityOf } from "../decide/validity.js";
 import type { Artifacts, Files } from "../files.js";
 import { entryOf } from "../product/keys.js";
+import { fieldsOlderReadersMisread } from "../product/older-readers.js";
 import type { ResolvedSpec } from "../product/product.js";
 import { type Fault, isFault, unlessFault, withoutDetail } from "../reasons.js";
 import type { Snapshot } from "../snapshot.js";
@@ -34,7 +35,13 @@ export function snapshotOf({ held, verified, facts: all }: Carried, now: Instant
   };
   const spec = held.product === verified.product ? verified.product.spec : specWithSigners(verified, offers);
   const forOlderReaders = { ...artifacts, ...licensesForOlderReaders(artifacts, offers, now) };
-  return { product: { name: verified.product.name, spec }, artifacts, forOlderReaders, facts };
+  return {
+    product: { name: verified.product.name, spec },
+    artifacts,
+    forOlderReaders,
+    misread: fieldsOlderReadersMisread(spec),
+    facts,
+  };
 }
 
 /** The held keys and the listed ones together may be more than a product can list. Those that signed something are not. */
@@ -68,8 +75,12 @@ function licensesForOlderReaders({ license }: Artifacts, offers: Offers, now: In
   const order = [...waiting, ...(chosen && held.includes(chosen) ? [chosen] : []), ...held];
   const kept = [...new Set(order.map(({ offer }) => offer.license.files))];
   if (!license) return { license: kept.length > 0 ? NO_LICENSE : undefined, kept };
-  const looksInForce = offers.supplied && isInForce(validityOf(offers.supplied, offers, now));
-  const isSuperseded = looksInForce && chosen?.offer !== offers.supplied;
+  const validity = offers.supplied && validityOf(offers.supplied, offers, now);
+  // It would not see that end, and go on granting.
+  if (validity?.reason === "Expired" && validity.license?.earlyEnd) {
+    return { license: { reason: "InvalidClaims", message: validity.message }, kept };
+  }
+  const isSuperseded = validity && isInForce(validity) && chosen?.offer !== offers.supplied;
   return { license: isSuperseded ? SUPERSEDED : license, kept };
 }
 

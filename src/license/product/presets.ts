@@ -11,9 +11,11 @@ const claiim: ProductSpec = {
   clockSkewSeconds: 0,
   tiers: {
     evaluation: claiimEvaluation,
-    professional: { features: claiimPaid },
+    // A paid license lists only the paid flags.
+    professional: { features: claiimPaid, alwaysFeatures: claiimBase },
     sovereign: {
       features: [...claiimPaid, "mtls_mesh", "airgap_bundle"],
+      alwaysFeatures: claiimBase,
       limits: { agents: null, aiorgs: null },
       fixed: true,
     },

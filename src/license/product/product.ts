@@ -1,4 +1,4 @@
-import { type Amounts, type ProductSpec, productSpecSchema } from "../../api/product-spec.js";
+import { type Amounts, type Format, type ProductSpec, productSpecSchema } from "../../api/product-spec.js";
 import { Rejection } from "../reasons.js";
 import { describeIssues } from "../verify/input/schema.js";
 import { type TrustedKey, trustedKeys } from "./keys.js";
@@ -48,10 +48,16 @@ function openKeys(spec: ResolvedSpec): TrustedKey[] {
 }
 
 /** What manifests, revocation lists and detached licenses may call this product. The first is its proper name. */
-export function signedNames({ name, spec: { audience, format } }: Product): [string, ...string[]] {
+export function signedNames({ name, spec }: Product): [string, ...string[]] {
+  const { audience } = spec;
   if (audience === undefined || audience === name) return [name];
   // In the other formats the audience may be a URL or an opaque id, which nobody would write in a manifest.
-  return format === "detached" ? [audience] : [audience, name];
+  return formatsOf(spec).every((format) => format === "detached") ? [audience] : [audience, name];
+}
+
+/** The formats that are read, the product's own first. */
+export function formatsOf({ format, alsoAccept = [] }: Pick<ResolvedSpec, "format" | "alsoAccept">): Format[] {
+  return [...new Set([format, ...alsoAccept])];
 }
 
 /** Looks up a name that someone else chose, which may well be "constructor". */

@@ -1,4 +1,4 @@
-import { createPublicKey, type KeyObject } from "node:crypto";
+import { createPublicKey, type KeyObject, X509Certificate } from "node:crypto";
 import * as z from "zod/mini";
 import { sha256Hex } from "../digest.js";
 import { Rejection } from "../reasons.js";
@@ -30,7 +30,7 @@ export interface PublicKey {
 const parsed = new Map<string, PublicKey>();
 const MAX_PARSED = 128;
 
-/** Reads PEM, a JWK, or a raw Ed25519 key in hex or base64. No message quotes the text, which may be private. */
+/** Reads PEM, a JWK, a certificate, or a raw Ed25519 key in hex or base64. No message quotes the text, which may be private. */
 export function parsePublicKey(written: string, name: string): PublicKey {
   const key = parsed.get(written) ?? fromText(written, name);
   if (parsed.size >= MAX_PARSED) parsed.clear();
@@ -46,7 +46,7 @@ function fromText(written: string, name: string): PublicKey {
   throw new Rejection(
     "Malformed",
     `${name} is cut off or is not a usable public key. Give an Ed25519, RSA (${MIN_RSA_BITS} to ${MAX_RSA_BITS} bits), ` +
-      "P-256, P-384 or P-521 key as PEM or JWK, or a raw Ed25519 key in hex or base64.",
+      "P-256, P-384 or P-521 key as PEM, JWK or certificate, or a raw Ed25519 key in hex or base64.",
   );
 }
 
@@ -76,6 +76,9 @@ function fromJwk(value: Record<string, unknown>, name: string): PublicKey | unde
 
 function fromEncoded(text: string): PublicKey | undefined {
   const compact = withoutWhiteSpace(text);
+  // Of a chain, the first is the signer's. Its dates and its issuer mean nothing here.
+  const certificate = decodeBase64(/-----BEGINCERTIFICATE-----([^-]*)-----END/.exec(compact)?.[1] ?? "");
+  if (certificate?.length) return imported(() => new X509Certificate(certificate).publicKey);
   const [, rsa, armoured] = /-----BEGIN(RSA)?PUBLICKEY-----([^-]*)-----END/.exec(compact) ?? [];
   const hex = /^(?:0x)?((?:[\da-f]{2})+)$/i.exec(compact)?.[1];
   const bytes = hex ? Buffer.from(hex, "hex") : decodeBase64(armoured ?? compact);

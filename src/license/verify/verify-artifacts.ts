@@ -46,10 +46,16 @@ export async function verifyArtifacts(
   product: Product,
   artifacts: Artifacts,
   earlier?: VerifiedArtifacts,
+  clusterId?: string,
 ): Promise<VerifiedArtifacts> {
   const known = earlier && isSameProduct(earlier.product, product) ? earlier.outcomes : undefined;
   const outcomes: Outcomes = { licenses: [], manifests: [], lists: [] };
-  const license = once(product, verifyLicense, outcomes.licenses, known?.licenses);
+  const license = once(
+    product,
+    (files) => verifyLicense(files, product, clusterId),
+    outcomes.licenses,
+    known?.licenses,
+  );
   const manifests = once(product, verifyManifests, outcomes.manifests, known?.manifests);
   const list = once(product, verifyRevocations, outcomes.lists, known?.lists);
 

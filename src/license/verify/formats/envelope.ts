@@ -40,6 +40,10 @@ export function decodeSignature(written: unknown, name: string): Uint8Array {
   }
   const signature = typeof written === "string" ? decodeBase64(written) : undefined;
   if (signature?.length === SIGNATURE_BYTES) return signature;
+  if (signature && signature.length > SIGNATURE_BYTES) {
+    const message = `${name} has a signature that is too long for Ed25519 in base64. Check the product's format.`;
+    throw new Rejection("Malformed", message);
+  }
   throw new Rejection("Malformed", `${name} has a signature that is cut off, or is not 64 bytes in base64. ${RESEND}`);
 }
 

@@ -6,6 +6,7 @@ import { findSigner, type TrustedKey } from "../../product/keys.js";
 import type { KeyType } from "../../product/public-key.js";
 import { Rejection } from "../../reasons.js";
 import { parseJsonObject } from "../input/json.js";
+import { WrongKind } from "../input/kinds.js";
 import { decodeBase64, RESEND, withoutWhiteSpace } from "../input/text.js";
 import { LICENSE } from "./license-file.js";
 
@@ -47,6 +48,9 @@ export function decodeJws(text: string): DecodedJws {
     );
   }
   const [header, payload, signature] = parts.map(decodeBase64);
+  if (parts.length === 2 && header && !header.includes('"alg"')) {
+    throw new WrongKind("a token of two parts with no JWT header", "jwt");
+  }
   if (!header || !payload || !signature) throw cutOff();
   return {
     header: parseJsonObject(header.toString(), "The license's header").value,

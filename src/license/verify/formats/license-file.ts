@@ -1,7 +1,15 @@
 // Finds the license among the entries of a Secret or a folder.
 
 import { quoteList } from "../../../text/wording.js";
-import { type Files, KNOWN_FILES, LICENSE_FILES, LICENSE_SIGNATURE, ONE_FILE } from "../../files.js";
+import {
+  type Files,
+  KNOWN_FILES,
+  LICENSE_FILES,
+  LICENSE_SIGNATURE,
+  MACHINE_FILE,
+  ONE_FILE,
+  REPLICATED_FILE,
+} from "../../files.js";
 import { Rejection } from "../../reasons.js";
 import { type JsonDocument, parseJsonObject } from "../input/json.js";
 import { expectKind, kindOfJson, kindOfText } from "../input/kinds.js";
@@ -11,8 +19,10 @@ import { readText } from "../input/text.js";
 /** How messages call it. The entry's own name may be anything, and is not verified. */
 export const LICENSE = "The license";
 
-export function findLicenseFile(files: Files, usualName: (typeof LICENSE_FILES)[number]): Uint8Array {
-  const bytes = files.get(usualName) ?? likeliestLicense(files);
+type UsualName = (typeof LICENSE_FILES)[number] | typeof REPLICATED_FILE;
+
+export function findLicenseFile(files: Files, usualName: UsualName): Uint8Array {
+  const bytes = files.get(usualName) ?? downloadedAs(files, usualName) ?? likeliestLicense(files);
   if (bytes) return bytes;
   const others = unexpectedNames(files);
   if (others.some((each) => each.endsWith(".tar.gz"))) {
@@ -24,11 +34,7 @@ export function findLicenseFile(files: Files, usualName: (typeof LICENSE_FILES)[
   if (others.length === 0) {
     throw new Rejection("Malformed", `There is a ${LICENSE_SIGNATURE} but no license. Supply ${usualName} beside it.`);
   }
-  throw new Rejection(
-    "Malformed",
-    `There are ${others.length} entries under unexpected names, and none is ${usualName}. Give the license that name.`,
-    `The entries are ${quoteList(others)}.`,
-  );
+  throw ambiguous(others, usualName);
 }
 
 /** A one-file license stands for all of the license's files, so a stale signature beside it does no harm. */
@@ -37,9 +43,25 @@ export function unpackOneFile(files: Files): Files {
   return (bytes && decodeOneFile(bytes)) ?? files;
 }
 
+/** Keygen names a checkout for its license's id, and Replicated a license for its customer. */
+function downloadedAs(files: Files, usualName: UsualName): Uint8Array | undefined {
+  const ending = { "license.lic": /\.lic$/, [REPLICATED_FILE]: /\.ya?ml$/ }[usualName as string];
+  const names = unexpectedNames(files).filter((name) => ending?.test(name));
+  if (names.length > 1) throw ambiguous(names, usualName);
+  return files.get(names[0] ?? "");
+}
+
+function ambiguous(names: readonly string[], usualName: UsualName): Rejection {
+  return new Rejection(
+    "Malformed",
+    `There are ${names.length} entries under unexpected names, and none is ${usualName}. Give the license that name.`,
+    `The entries are ${quoteList(names)}.`,
+  );
+}
+
 function likeliestLicense(files: Files): Uint8Array | undefined {
   const others = unexpectedNames(files);
-  const names = [...LICENSE_FILES, ONE_FILE, ...(others.length === 1 ? others : [])];
+  const names = [...LICENSE_FILES, ONE_FILE, REPLICATED_FILE, MACHINE_FILE, ...(others.length === 1 ? others : [])];
   return names.map((name) => files.get(name)).find(Boolean);
 }
 
@@ -47,13 +69,24 @@ function unexpectedNames(files: Files): string[] {
   return [...files.keys()].filter((name) => !KNOWN_FILES.includes(name)).sort();
 }
 
-export function parseJsonLicense(bytes: Uint8Array, format: "signed-json" | "detached"): JsonDocument {
+/** `isMapped`: the product's claims say where the terms are, so the fields may be any. */
+export function parseJsonLicense(
+  bytes: Uint8Array,
+  format: "signed-json" | "detached",
+  isMapped = false,
+): JsonDocument {
   const text = readText(bytes, LICENSE);
   expectKind(kindOfText(text), format, "json");
   const document = parseJsonObject(text, LICENSE);
-  // A signed-json license may carry fields that we don't know, and so look like something else as well.
-  if (format === "signed-json" && "version" in document.value && "signature" in document.value) return document;
-  expectKind(kindOfJson(document.value), format, "json");
+  const { value } = document;
+  const kind = kindOfJson(value);
+  // A license key signs our own documents over the same text. With its signature moved inside, one must not pass for a license.
+  const isOurs = kind === "ownDocument" || (kind === "detached" && "license_id" in value && "edition" in value);
+  // Any other signed-json license may carry fields that we don't know, and so look like something else as well.
+  const isSignedJson = "signature" in value && (isMapped ? !isOurs : "version" in value);
+  if (format === "signed-json" && isSignedJson) return document;
+  const hasOnlyInline = format === "detached" && kind === "json" && "signature" in value;
+  expectKind(hasOnlyInline ? "signed-json" : kind, format, "json");
   return document;
 }
 

@@ -1,9 +1,9 @@
 import * as z from "zod/mini";
 import { timeSchema } from "../../../api/time.js";
 import type { Files } from "../../files.js";
-import { checkNotRetired } from "../../product/keys.js";
 import type { Product } from "../../product/product.js";
-import { amountSchema, derivedId, type Terms, type VerifiedLicense } from "../../terms.js";
+import { amountSchema, derivedId, type Terms } from "../../terms.js";
+import type { SignedContent } from "../claims/mapping.js";
 import { parseClaims } from "../input/schema.js";
 import { signedForm, signedForms } from "./canonical-json.js";
 import { decodeSignature } from "./envelope.js";
@@ -25,22 +25,22 @@ const claimsSchema = z.object({
 });
 const limitsSchema = z.record(z.string(), amountSchema);
 
-export async function verifySignedJson(files: Files, product: Product): Promise<VerifiedLicense> {
+export async function openSignedJson(files: Files, { keys, spec }: Product): Promise<SignedContent> {
   const bytes = findLicenseFile(files, "license.json");
-  const document = parseJsonLicense(bytes, "signed-json");
+  const document = parseJsonLicense(bytes, "signed-json", spec.claims !== undefined);
+  const { signature, ...content } = document.value;
+  const query = { name: LICENSE, use: "license" } as const;
   const forms = signedForms(document, LICENSE);
-  const signature = decodeSignature(document.value.signature, LICENSE);
-  const key = await findEd25519Signer(product.keys, { name: LICENSE, use: "license" }, signature, forms);
-  checkNotRetired(key, timeSchema.safeParse(document.value.issued_at).data);
-  const terms = termsOf(document.value);
-  return { terms, key, keyId: key.id, warnings: [], files: new Map([["license.json", bytes]]) };
+  const key = await findEd25519Signer(keys, query, decodeSignature(signature, LICENSE), forms);
+  const licenseId = derivedId(signedForm(document.value));
+  const terms = spec.claims ? { licenseId } : { licenseId, ...termsOf(content) };
+  return { content, terms, key, keyId: key.id, files: new Map([["license.json", bytes]]) };
 }
 
-function termsOf(value: Record<string, unknown>): Terms {
+function termsOf(value: Record<string, unknown>): Partial<Terms> {
   if (typeof value.version === "number" && value.version !== 1) throw unsupportedVersion("version", value.version, "1");
   const claims = parseClaims(claimsSchema, value);
   return {
-    licenseId: derivedId(signedForm(value)),
     customer: claims.customer,
     tier: claims.tier,
     issuedAt: claims.issued_at,

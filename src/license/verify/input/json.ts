@@ -5,7 +5,7 @@ import { quote } from "../../../text/wording.js";
 import { Rejection } from "../../reasons.js";
 import { RESEND, WHITE_SPACE } from "./text.js";
 
-const MAX_DEPTH = 32;
+export const MAX_DEPTH = 32;
 
 /** A document as it was spelled. A string here is the JSON text of one scalar. */
 export type Spelling = string | Spelling[] | Map<string, Spelling>;
@@ -53,14 +53,13 @@ function checkDepth(tokens: string[], name: string): boolean {
   for (const token of tokens) {
     if (token === "{" || token === "[") depth += 1;
     else if (token === "}" || token === "]") depth -= 1;
-    if (depth > MAX_DEPTH) {
-      throw new Rejection(
-        "TooLarge",
-        `${name} is nested more than ${MAX_DEPTH} levels deep. Ask the vendor for another.`,
-      );
-    }
+    if (depth > MAX_DEPTH) throw tooDeep(name);
   }
   return depth > 0;
+}
+
+export function tooDeep(name: string): Rejection {
+  return new Rejection("TooLarge", `${name} is nested more than ${MAX_DEPTH} levels deep. Ask the vendor for another.`);
 }
 
 // The readers below take tokens from the end of `stack`, and trust them: JSON.parse has accepted the text.

@@ -10,6 +10,11 @@ export async function readDocuments(bytes: Uint8Array, name: string): Promise<un
   return parseYaml(plainYaml(text), name).filter((value) => value !== null);
 }
 
+/** For a license: within the depth that JSON has, with no aliases, and with every scalar as text. */
+export async function readUntrustedYaml(text: string, name: string): Promise<unknown[]> {
+  return (await import("./yaml-parser.js")).parseUntrustedYaml(plainYaml(text), name);
+}
+
 /** Text from a web page or a mail has other line ends, and no-break spaces where YAML needs plain ones. */
 export function plainYaml(text: string): string {
   return text

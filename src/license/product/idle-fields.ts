@@ -1,0 +1,30 @@
+// The fields of a product that none of its formats reads. The vendor probably expects something of them.
+import type { Format } from "../../api/product-spec.js";
+import { formatsOf, type ResolvedSpec } from "./product.js";
+
+export function idleFields(spec: ResolvedSpec): string[] {
+  const formats = formatsOf(spec);
+  const takes = (...some: Format[]): boolean => formats.some((format) => some.includes(format));
+  const isMapped = takes("jwt") || (spec.claims !== undefined && takes("signed-json", "keygen", "replicated"));
+  const takesNames = takes("jwt") || (spec.claims !== undefined && takes("signed-json"));
+  const takesPointers = formats.some((format) => format !== "detached");
+  const isRead: Partial<Record<keyof ResolvedSpec, boolean>> = {
+    issuer: takes("jwt"),
+    algorithms: takes("jwt"),
+    claims: isMapped,
+    requiredClaims: takesNames || (takesPointers && (spec.requiredClaims ?? []).every((each) => each.startsWith("/"))),
+    unlimited: isMapped || takes("replicated"),
+    allowInlineSignature: takes("detached"),
+  };
+  const idle = Object.entries(isRead).filter(
+    ([field, read]) => !read && spec[field as keyof ResolvedSpec] !== undefined,
+  );
+  return [
+    ...idle.map(
+      ([field]) => `spec.${field} does nothing for ${formats.join(" or ")} licenses. Remove it, or check spec.format.`,
+    ),
+    ...(spec.claims?.audience && isMapped && spec.audience === undefined
+      ? ["spec.claims.audience does nothing without spec.audience. Set the name that a license must have."]
+      : []),
+  ];
+}

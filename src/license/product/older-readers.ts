@@ -1,0 +1,29 @@
+// Which products a sidecar from before the claims mapping can be given. It passes over the fields that it does not know.
+import { isDeepStrictEqual } from "node:util";
+import type { ClaimPointers } from "../../api/product-spec.js";
+import { PRESETS } from "./presets.js";
+import { formatsOf, type ResolvedSpec } from "./product.js";
+
+// biome-ignore format: as the schema lists them
+const KNOWN_POINTERS: readonly string[] = [
+  "licenseId", "customer", "tier", "features", "limits", "values", "productionUse", "expiresAt", "graceEndsAt", "clusterIds",
+] satisfies (keyof ClaimPointers)[];
+
+/** The fields that such a reader would get wrong, rather than merely do without. */
+export function fieldsOlderReadersMisread(spec: ResolvedSpec): string[] {
+  const { format, claims, requiredClaims, keys } = spec;
+  const formats = formatsOf(spec);
+  const isMapped = formats.some((each) => each !== "detached");
+  const isFromPreset = (field: keyof ClaimPointers): boolean =>
+    Object.values(PRESETS).some((preset) => isDeepStrictEqual(preset.claims?.[field], claims?.[field]));
+  const newPointers = (Object.keys(claims ?? {}) as (keyof ClaimPointers)[])
+    .filter((field) => !KNOWN_POINTERS.includes(field) && !isFromPreset(field))
+    .filter((field) => !(field === "timeUnit" && claims?.timeUnit === "Seconds"));
+  return [
+    format === "replicated" && "format: replicated",
+    formats.length > 1 && "alsoAccept",
+    ...(format === "jwt" ? newPointers.map((field) => `claims.${field}`) : [isMapped && claims && "claims"]),
+    isMapped && requiredClaims?.some((each) => each.startsWith("/")) && "a pointer in requiredClaims",
+    keys?.some(({ publicKey }) => publicKey.includes("CERTIFICATE")) && "a certificate in keys",
+  ].filter((field) => typeof field === "string");
+}
