@@ -37,7 +37,7 @@ export class ReplicatedApp {
       entitlements: Object.fromEntries(entitlements),
       ...changes,
     };
-    return { apiVersion: `kots.io/${version}`, kind: "License", metadata: { name: "example-works" }, spec };
+    return { apiVersion: `kots.io/${version as string}`, kind: "License", metadata: { name: "example-works" }, spec };
   }
 
   /** The resource, before it is written as YAML. */

@@ -84,9 +84,10 @@ export function parseJsonLicense(
   const isOurs = kind === "ownDocument" || (kind === "detached" && "license_id" in value && "edition" in value);
   // Any other signed-json license may carry fields that we don't know, and so look like something else as well.
   const isSignedJson = "signature" in value && (isMapped ? !isOurs : "version" in value);
-  if (format === "signed-json" && isSignedJson) return document;
-  const hasOnlyInline = format === "detached" && kind === "json" && "signature" in value;
-  expectKind(hasOnlyInline ? "signed-json" : kind, format, "json");
+  if (format === "signed-json" && !isSignedJson) expectKind(kind, format, "json");
+  // A detached license is checked for its type once its signature is good.
+  if (format === "detached")
+    expectKind(kind === "json" && "signature" in value ? "signed-json" : kind, format, "json", "ownDocument");
   return document;
 }
 
