@@ -20,6 +20,8 @@ export interface Snapshot {
   forOlderReaders?: Artifacts | undefined;
   /** The product's fields that a sidecar from before the claims mapping would misread. */
   misread?: readonly string[] | undefined;
+  /** The ids of the held licenses that are bound to this cluster, for a restore that brings the snapshot before the held record. */
+  boundHere?: readonly string[] | undefined;
   facts: Omit<Facts, "pinned" | "release">;
 }
 
@@ -52,6 +54,7 @@ const snapshotSchema = z.object({
   artifacts: artifactsSchema,
   /** Takes the place of `artifacts` for a reader that knows it. */
   held: z.optional(artifactsSchema),
+  boundHere: z.optional(z.array(z.string())),
   facts: z.object({
     keepHeld: z.optional(z.boolean()),
     unlistedKeys: z.optional(z.array(z.string())),
@@ -73,7 +76,7 @@ type StoredSource = z.infer<typeof sourceSchema>;
 
 /** The same snapshot always gives the same text. */
 export function encodeSnapshot(snapshot: Snapshot): string {
-  const { artifacts: all, forOlderReaders, facts } = snapshot;
+  const { artifacts: all, forOlderReaders, boundHere, facts } = snapshot;
   const contents: string[] = [];
   const place = (text: string): number => (contents.includes(text) ? contents.indexOf(text) : contents.push(text) - 1);
   const store = (files: Files): StoredFiles =>
@@ -89,7 +92,7 @@ export function encodeSnapshot(snapshot: Snapshot): string {
     rememberedRevocations: artifacts.rememberedRevocations?.map(store),
   });
   const stored = { artifacts: storeAll(forOlderReaders ?? all), held: forOlderReaders && storeAll(all) };
-  return JSON.stringify({ version: 1, ...storedProduct(snapshot), ...stored, facts, contents });
+  return JSON.stringify({ version: 1, ...storedProduct(snapshot), ...stored, boundHere, facts, contents });
 }
 
 function storedProduct({ product, refusal, misread = [] }: Snapshot): { product: object; refusal: Fault | undefined } {
@@ -101,7 +104,7 @@ function storedProduct({ product, refusal, misread = [] }: Snapshot): { product:
 export function decodeSnapshot(text: string): Snapshot {
   const parsed = snapshotSchema.safeParse(parseJson(text));
   if (!parsed.success) throw new SnapshotError(`The snapshot is not readable (${describeIssues(parsed.error)}).`);
-  const { product, refusal, artifacts, held, facts, contents } = parsed.data;
+  const { product, refusal, artifacts, held, boundHere, facts, contents } = parsed.data;
   const load = (files: StoredFiles): Files =>
     decodeFiles(Object.fromEntries(Object.entries(files).map(([name, at]) => [name, contents[at] ?? ""])));
   const loadSource = (source: StoredSource): Files | Fault | undefined =>
@@ -119,6 +122,7 @@ export function decodeSnapshot(text: string): Snapshot {
     refusal: product.specV2 === undefined ? refusal : undefined,
     artifacts: loadAll(held ?? artifacts),
     forOlderReaders: held && loadAll(artifacts),
+    boundHere,
     facts,
   };
 }

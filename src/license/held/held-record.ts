@@ -62,7 +62,9 @@ export function decodeHeld(
 
 /** What a snapshot shows to have been held. For a release that kept no held record, that is all there is. */
 export function heldIn(snapshot: Snapshot, open: OpenProduct = openProduct): Held {
-  const { artifacts, facts } = snapshot;
+  const { artifacts, facts, boundHere } = snapshot;
+  const here =
+    boundHere && facts.clusterId !== undefined ? [{ clusterId: facts.clusterId, licenseIds: boundHere }] : [];
   const { product, keys } = productIn(snapshot, open);
   const { kept = [], keptManifests = [], rememberedRevocations = [] } = artifacts;
   // Such a release had a renewal that waited behind a kept license among the supplied files alone.
@@ -75,7 +77,7 @@ export function heldIn(snapshot: Snapshot, open: OpenProduct = openProduct): Hel
     licenses: present([waiting.license, ...kept]),
     manifests: present([waiting.manifests, ...keptManifests]),
     revocations: present([artifacts.revocations, ...rememberedRevocations]),
-    clusters: facts.formerClusters ?? [],
+    clusters: [...here, ...(facts.formerClusters ?? [])],
     firstStartAt: product?.spec.fallback?.days === undefined ? undefined : facts.firstStartAt,
   };
 }

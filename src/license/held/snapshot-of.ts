@@ -35,7 +35,9 @@ export function snapshotOf({ held, verified, facts: all }: Carried, now: Instant
   };
   const spec = held.product === verified.product ? verified.product.spec : specWithSigners(verified, offers);
   const forOlderReaders = { ...artifacts, ...licensesForOlderReaders(artifacts, offers, now) };
+  const boundHere = held.clusters.find(({ leftAt }) => leftAt === undefined)?.licenseIds;
   return {
+    boundHere,
     product: { name: verified.product.name, spec },
     artifacts,
     forOlderReaders,

@@ -67,10 +67,14 @@ const SITUATIONS: Record<string, (moment: Moment) => unknown> = {
 };
 
 /** Plays the sequences, and calls `check` after each step with the operator's verdict, if it has one. */
-async function play(count: number, check: (it: Sequence, verdict: Verdict | undefined) => Promise<void>) {
+async function play(
+  count: number,
+  check: (it: Sequence, verdict: Verdict | undefined) => Promise<void>,
+  first = FIRST_SEED,
+) {
   const reached = Object.fromEntries([...STEP_NAMES, ...Object.keys(SITUATIONS)].map((name) => [name, 0]));
   for (let played = 1; played <= count; played++) {
-    const seed = FIRST_SEED + played - 1;
+    const seed = first + played - 1;
     const sequence = new Sequence(seed);
     const { cluster, dice } = sequence;
     try {
@@ -145,6 +149,10 @@ it("grants what the oracle does, in the operator and in every sidecar", { timeou
   const reached = await play(SEQUENCES, checkToday);
   const missed = Object.keys(reached).filter((name) => reached[name] === 0);
   expect(SEQUENCES < ENOUGH ? [] : missed).toEqual([]);
+});
+
+it("keeps a bound license's place when a full installation is restored elsewhere, the held record last", async () => {
+  expect(await play(1, checkToday, 436_522)).toMatchObject({ "restore under a running operator": 3 });
 });
 
 it.skipIf(lacksReleasedCommit)("gives a released sidecar a license in force", { timeout: TIMEOUT }, async () => {
