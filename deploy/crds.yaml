@@ -502,6 +502,16 @@ spec:
                   description: More license keys, as a JWKS document. kid is the id.
                   type: string
                   maxLength: 131072
+                keyIdPrefix:
+                  description: "The issuer names a new license key with this and the month, such as key-2026-01. Default: license."
+                  type: string
+                  pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$
+                keyRotationMonths:
+                  description: The issuer warns when it signs with a license key this old. No verdict depends on it.
+                  type: integer
+                  minimum: 1
+                  maximum: 1200
+                  format: int64
                 issuer:
                   description: "jwt only: the iss that a license must have."
                   type: string
@@ -663,7 +673,7 @@ spec:
                   maximum: 86400
                   format: int64
                 reminderDays:
-                  description: "Days before expiry at which to warn. Default: 30, 14, 7 and 1."
+                  description: "Days before a license or a fallback ends at which to warn. Default: 30, 14, 7 and 1."
                   maxItems: 32
                   type: array
                   items:
@@ -673,6 +683,12 @@ spec:
                     format: int64
                 allowInlineSignature:
                   description: "detached only: accept a license whose only signature is inside it."
+                  type: boolean
+                allowSchema2:
+                  description: "detached only: false refuses a license in schema 2. Default: true."
+                  type: boolean
+                gateChecksAnnotations:
+                  description: The gate also refuses a pod whose signet.dev/tier or signet.dev/features is not granted.
                   type: boolean
                 requireManifests:
                   description: Refuse a license without both signed manifests. Recommended in production.

@@ -119,6 +119,14 @@ export const productSpecSchema = z.object({
   ),
   keys: optional(z.array(keySchema).check(z.maxLength(MAX_KEYS)), "The vendor's public keys."),
   jwks: optional(z.string().check(z.maxLength(131_072)), "More license keys, as a JWKS document. kid is the id."),
+  keyIdPrefix: optional(
+    z.string().check(z.regex(/^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$/, "expected up to 64 letters, digits, dots or dashes")),
+    "The issuer names a new license key with this and the month, such as key-2026-01. Default: license.",
+  ),
+  keyRotationMonths: optional(
+    z.int().check(z.minimum(1), z.maximum(1200)),
+    "The issuer warns when it signs with a license key this old. No verdict depends on it.",
+  ),
   issuer: optional(address, "jwt only: the iss that a license must have."),
   audience: optional(
     address,
@@ -142,9 +150,14 @@ export const productSpecSchema = z.object({
   ),
   reminderDays: optional(
     z.array(z.int().check(z.minimum(0), z.maximum(MAX_DAYS))).check(z.maxLength(32)),
-    "Days before expiry at which to warn. Default: 30, 14, 7 and 1.",
+    "Days before a license or a fallback ends at which to warn. Default: 30, 14, 7 and 1.",
   ),
   allowInlineSignature: optional(z.boolean(), "detached only: accept a license whose only signature is inside it."),
+  allowSchema2: optional(z.boolean(), "detached only: false refuses a license in schema 2. Default: true."),
+  gateChecksAnnotations: optional(
+    z.boolean(),
+    "The gate also refuses a pod whose signet.dev/tier or signet.dev/features is not granted.",
+  ),
   requireManifests: optional(z.boolean(), "Refuse a license without both signed manifests. Recommended in production."),
   renewalUrl: optional(address, "Quoted in messages. It is never fetched."),
   tiers: optional(z.record(z.string(), tierSchema), "The tiers that exist."),

@@ -3,6 +3,7 @@
 import { DAY, END_OF_TIME, formatTime, type Instant } from "../api/time.js";
 import { limitsOf, own, type Product } from "../license/product/product.js";
 import { type Grant, sortedSet } from "../license/terms.js";
+import { asPointer, pointersOf, TOKEN_CUSTOMER } from "../license/verify/claims/pointers.js";
 import { quote, quoteList } from "../text/wording.js";
 import { IssuerError } from "./issuer-error.js";
 import type { Order } from "./order.js";
@@ -40,16 +41,41 @@ export function draftOf(order: Order, product: Product, now: Instant, previous?:
   return {
     licenseId: order.id,
     customer,
-    customerId: order.customerId ?? previous?.customerId,
     tier,
     ...validityOf(order, now, previous),
     graceDays: order.graceDays ?? previous?.graceDays,
     ...grantOf(order, product, tier, previous?.tier === tier ? previous : undefined),
-    values: { ...previous?.values, ...order.values },
+    ...freeTermsOf(order, product, previous),
     clusterIds: [...new Set(order.clusterIds ?? previous?.clusterIds ?? [])],
     versions: order.versions ?? previous?.versions,
-    claims: { ...previous?.claims, ...order.claims },
     lineage: previous ? [...previous.lineage, previous.licenseId] : [],
+  };
+}
+
+type FreeTerms = Pick<Draft, "customerId" | "values" | "claims">;
+
+/** A value, a claim and the customer's id can all mean one place in a license. What the order puts there replaces what was there. */
+function freeTermsOf(order: Order, { spec }: Product, previous?: Issued): FreeTerms {
+  const placeOfValue = (name: string): string | undefined => own(spec.claims?.valuesByName, name);
+  const hasOrganization = spec.format === "jwt" && pointersOf("jwt", spec).customer === TOKEN_CUSTOMER;
+  const placeOfId = hasOrganization ? "/organization/id" : undefined;
+  const placesOf = ({ customerId, values = {}, claims = {} }: Partial<FreeTerms>): Map<string | undefined, unknown> => {
+    const all: (readonly [string | undefined, unknown])[] = [
+      ...Object.entries(values).map(([name, value]) => [placeOfValue(name), value] as const),
+      ...Object.entries(claims).map(([name, value]) => [asPointer(name), value] as const),
+      [placeOfId, customerId],
+    ];
+    return new Map(all.filter(([place, value]) => place !== undefined && value !== undefined));
+  };
+  const ordered = placesOf(order);
+  const kept = (terms: object | undefined, placeOf: typeof placeOfValue): Record<string, unknown> =>
+    Object.fromEntries(Object.entries(terms ?? {}).filter(([name]) => !ordered.has(placeOf(name))));
+  const id =
+    order.customerId ?? ordered.get(placeOfId) ?? previous?.customerId ?? placesOf(previous ?? {}).get(placeOfId);
+  return {
+    customerId: typeof id === "string" ? id : undefined,
+    values: { ...kept(previous?.values, placeOfValue), ...order.values },
+    claims: { ...kept(previous?.claims, asPointer), ...order.claims },
   };
 }
 

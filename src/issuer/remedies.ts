@@ -10,6 +10,7 @@ const REMEDIES: Partial<Record<Reason, string>> = {
   KeyRevoked: REISSUE,
   KeyRetired: REISSUE,
   InvalidClaims: 'Allow it in the product, or correct it with "signet-issuer renew ID --same-expiry" and other terms.',
+  UnsupportedVersion: 'Sign a schema 2 license again with "signet-issuer migrate PATH".',
   ManifestInvalid: 'If the release is yours, sign it again with "signet-issuer manifest VERSION --force".',
   ManifestMismatch: 'Give another --release, or sign one that fits with "signet-issuer manifest".',
 };

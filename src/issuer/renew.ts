@@ -100,9 +100,12 @@ function notFound(which: string): IssuerError {
   return new IssuerError(`${quote(which)} is neither a license in the records nor a path. See "signet-issuer list".`);
 }
 
-/** Terms are signed again only if the vendor's own key vouches for them, if only inline. */
+/** Terms are signed again only if the vendor's own key vouches for them, if only inline or in schema 2. */
 function verifyOwn(files: Files, product: Product): Promise<VerifiedLicense> {
-  return verifyLicense(files, { ...product, spec: { ...product.spec, allowInlineSignature: true } });
+  return verifyLicense(files, {
+    ...product,
+    spec: { ...product.spec, allowInlineSignature: true, allowSchema2: true },
+  });
 }
 
 async function checkRenewable({ folder }: Issuer, id: string, overview: readonly Entry[]): Promise<void> {

@@ -114,7 +114,7 @@ test("the sidecar and the gate are told the version of the chart's manifest, or 
     [chart, "2.4.0"],
     [signed, "2.5.0+build"],
   ]) {
-    const told = { env: [{ name: "SIGNET_RELEASE", value }] };
+    const told = { env: expect.arrayContaining([{ name: "SIGNET_RELEASE", value }]) };
     expect((await byKind({ gate: true }, [], from)).Deployment.spec.template.spec.initContainers).toMatchObject([
       told,
       told,

@@ -81,9 +81,25 @@ options "gate" and "countsToward". It works on parsed objects, so indentation an
 {{- $context := eq (toString ($spec.securityContext).runAsUser) "0" | ternary "signet-lib.rootPodSecurityContext" "signet-lib.securityContext" }}
 {{- range $first }}{{ $_ := set . "securityContext" (include $context $settings.securityContext | fromJson) }}{{ end }}
 {{- include "signet-lib.addMissing" (dict "to" $spec "field" "initContainers" "items" $first "first" true "also" $spec.containers) }}
+{{- include "signet-lib.tellGate" . }}
 {{- $volumes := include "signet-lib.volume" $root | fromYamlArray }}
 {{- $_ := set (first $volumes).secret "optional" (or $isEarlyHook (eq (toString $settings.requireSnapshot) "false")) }}
 {{- include "signet-lib.addMissing" (dict "to" $spec "field" "volumes" "items" $volumes) }}
+{{- end }}
+
+{{/* The gate reads its pod's annotations. Those around the pod template outrank them, and never reach the pod. */}}
+{{- define "signet-lib.tellGate" -}}
+{{- $keys := dict "SIGNET_NEEDS_TIER" "signet.dev/tier" "SIGNET_NEEDS_FEATURES" "signet.dev/features" }}
+{{- range $container := .pod.spec.initContainers }}
+{{- range $variable := eq (toString $container.name) "signet-gate" | ternary $container.env list }}
+{{- range $owner := list $.object.spec.jobTemplate $.object }}
+{{- with get ((($owner).metadata).annotations | default dict) (get $keys $variable.name) | default "" | toString | trim }}
+{{- /* The kubelet expands $(NAME) in a value. */}}
+{{- $_ := set (unset $variable "valueFrom") "value" (replace "$" "$$" .) }}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- end }}
 {{- end }}
 
 {{/* Adds the .items whose names are neither in the list .field nor in .also: at its end, or else .first. */}}

@@ -50,6 +50,8 @@ seconds, but fills an optional one only at its next round, a minute or more late
 {{- define "signet-lib.gate" -}}
 - name: signet-gate
   {{- include "signet-lib.container" . | nindent 2 }}
+    - {name: SIGNET_NEEDS_TIER, valueFrom: {fieldRef: {fieldPath: "metadata.annotations['signet.dev/tier']"}}}
+    - {name: SIGNET_NEEDS_FEATURES, valueFrom: {fieldRef: {fieldPath: "metadata.annotations['signet.dev/features']"}}}
   args:
     - gate
     - --published=/var/run/signet
@@ -77,10 +79,11 @@ seconds, but fills an optional one only at its next round, a minute or more late
 image: {{ include "signet-lib.image" . | quote }}
 imagePullPolicy: {{ $settings.image.pullPolicy }}
 terminationMessagePolicy: FallbackToLogsOnError
-env:
-  - {name: SIGNET_RELEASE, value: {{ include "signet-lib.release" . | quote }}}
 securityContext: {{ include ($isRootPod | ternary "signet-lib.rootPodSecurityContext" "signet-lib.securityContext") $settings.sidecar.securityContext }}
 resources: {{ include "signet-lib.containerResources" (list $settings.sidecar.resources (include "signet-lib.defaults" . | fromYaml).sidecar.resources) }}
 volumeMounts:
   - {name: signet-published, mountPath: /var/run/signet, readOnly: true}
+{{- /* This comes last, because the gate adds to it. */}}
+env:
+  - {name: SIGNET_RELEASE, value: {{ include "signet-lib.release" . | quote }}}
 {{- end }}

@@ -20,7 +20,8 @@ common:
   imagePullPolicy: {{ .Values.image.pullPolicy }}
   terminationMessagePolicy: FallbackToLogsOnError
   env:
-    - name: SIGNET_RELEASE
+    - &release
+      name: SIGNET_RELEASE
       value: "=object.metadata.labels[?'app.kubernetes.io/version'].orValue('')"
   securityContext: >-
     =object.spec.?securityContext.?runAsUser.orValue(-1) == 0
@@ -32,6 +33,10 @@ common:
 gate:
   name: signet-gate
   args: [gate, --published=/var/run/signet, --wait={{ $wait }}]
+  env:
+    - *release
+    - {name: SIGNET_NEEDS_TIER, valueFrom: {fieldRef: {fieldPath: "metadata.annotations['signet.dev/tier']"}}}
+    - {name: SIGNET_NEEDS_FEATURES, valueFrom: {fieldRef: {fieldPath: "metadata.annotations['signet.dev/features']"}}}
 sidecar:
   name: signet-sidecar
   restartPolicy: Always

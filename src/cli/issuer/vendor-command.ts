@@ -48,7 +48,14 @@ export function thisSecond(): Instant {
 export async function issuerOf(flags: SigningFlags): Promise<Issuer> {
   const folder = folderOf(flags);
   const product = await readOwnProduct(folder);
-  return { folder, product, now: thisSecond(), keyId: flags.key, passphrase: (path) => passphraseToOpen(flags, path) };
+  return {
+    folder,
+    product,
+    now: thisSecond(),
+    keyId: flags.key,
+    passphrase: (path) => passphraseToOpen(flags, path),
+    warn: (warning) => warn([warning]),
+  };
 }
 
 /** Makes a refusal end the command with its message, and not with a stack trace. */

@@ -33,6 +33,8 @@ export interface NewKey {
   privateKey: KeyObject;
   use: KeyUse;
   id?: string | undefined;
+  /** With no id, the key is named for this and the month. Default: its use. */
+  idPrefix?: string | undefined;
   passphrase?: string | undefined;
 }
 
@@ -52,7 +54,7 @@ export async function storeKey(folder: string, key: NewKey, now: Instant): Promi
   const { privateKey, use, passphrase } = key;
   const publicKey = publicHalf(privateKey);
   const present = await readKeys(folder);
-  const stored = storedKey(folder, use, key.id ?? freeId(present, use, now), publicKey);
+  const stored = storedKey(folder, use, key.id ?? freeId(present, key.idPrefix ?? use, now), publicKey);
   checkNewKey(stored, present);
   await makeFolder(join(folder, use), 0o700);
   await createFile(join(folder, ".gitignore"), "*.key\n*.tmp\n");
@@ -96,8 +98,8 @@ function checkNewKey({ id, use, type, fingerprint }: StoredKey, present: readonl
   if (same) throw new IssuerError(`That key is here already, as ${quote(same.id)}. Use it under that id.`);
 }
 
-function freeId(present: readonly StoredKey[], use: KeyUse, now: Instant): string {
-  const stem = `${use}-${formatTime(now).slice(0, "2026-01".length)}`;
+function freeId(present: readonly StoredKey[], prefix: string, now: Instant): string {
+  const stem = `${prefix}-${formatTime(now).slice(0, "2026-01".length)}`;
   for (let count = 1; ; count += 1) {
     const id = count === 1 ? stem : `${stem}-${count}`;
     if (!present.some((key) => key.id === id)) return id;

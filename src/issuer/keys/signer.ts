@@ -13,6 +13,7 @@ import { quote } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
 import { jsonFile } from "../records/storage.js";
 import type { VendorFolder } from "../vendor-folder.js";
+import { replacementDueAt } from "./key-age.js";
 import { type PassphraseSource, publicHalf, readKeys, readPrivateKey, type StoredKey } from "./key-store.js";
 
 /** What every signing command works with. */
@@ -22,6 +23,7 @@ export interface Issuer {
   /** In whole seconds, as every format writes it. */
   now: Instant;
   passphrase: PassphraseSource;
+  warn: (warning: string) => void;
   /** The key that the vendor asked for. */
   keyId?: string | undefined;
 }
@@ -72,7 +74,22 @@ export async function openSigner(issuer: Issuer, purpose: Purpose): Promise<Sign
   if (publicHalf(privateKey).fingerprint !== key.fingerprint) {
     throw new IssuerError(`${key.privatePath} is not the other half of the .pub beside it. Restore it from a backup.`);
   }
-  return { id: trusted.id ?? key.id, type: key.type, privateKey };
+  const id = trusted.id ?? key.id;
+  if (purpose.use === "license") await warnIfDue(issuer, purpose, trusted, id);
+  return { id, type: key.type, privateKey };
+}
+
+async function warnIfDue(issuer: Issuer, purpose: Purpose, key: TrustedKey, id: string): Promise<void> {
+  const { folder, product, now } = issuer;
+  const months = product.spec.keyRotationMonths;
+  const dueAt = months === undefined ? undefined : await replacementDueAt(id, months, folder);
+  if (dueAt === undefined || now < dueAt) return;
+  const hasNext = keysFitFor(purpose, product, now).at(-1)?.fingerprint !== key.fingerprint;
+  issuer.warn(
+    `The key ${quote(id)} has been due for replacement since ${formatTime(dueAt)} (keyRotationMonths: ${months}). ` +
+      (hasNext ? "" : `${howToGetKey({ ...purpose, types: [key.type] })} `) +
+      `Once your customers have the next key, run "signet-issuer product --retire-key ${id}".`,
+  );
 }
 
 export function signText({ privateKey }: Signer, text: string): string {

@@ -15,6 +15,7 @@ export function idleFields(spec: ResolvedSpec): string[] {
     requiredClaims: takesNames || (takesPointers && (spec.requiredClaims ?? []).every((each) => each.startsWith("/"))),
     unlimited: isMapped || takes("replicated"),
     allowInlineSignature: takes("detached"),
+    allowSchema2: takes("detached"),
   };
   const idle = Object.entries(isRead).filter(
     ([field, read]) => !read && spec[field as keyof ResolvedSpec] !== undefined,

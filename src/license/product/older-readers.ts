@@ -9,7 +9,10 @@ const KNOWN_POINTERS: readonly string[] = [
   "licenseId", "customer", "tier", "features", "limits", "values", "productionUse", "expiresAt", "graceEndsAt", "clusterIds",
 ] satisfies (keyof ClaimPointers)[];
 
-/** The fields that such a reader would get wrong, rather than merely do without. */
+/**
+ * The fields that such a reader would get wrong, rather than merely do without.
+ * `allowSchema2` is not one: a license that it refuses is never published.
+ */
 export function fieldsOlderReadersMisread(spec: ResolvedSpec): string[] {
   const { format, claims, requiredClaims, keys } = spec;
   const formats = formatsOf(spec);
@@ -25,5 +28,6 @@ export function fieldsOlderReadersMisread(spec: ResolvedSpec): string[] {
     ...(format === "jwt" ? newPointers.map((field) => `claims.${field}`) : [isMapped && claims && "claims"]),
     isMapped && requiredClaims?.some((each) => each.startsWith("/")) && "a pointer in requiredClaims",
     keys?.some(({ publicKey }) => publicKey.includes("CERTIFICATE")) && "a certificate in keys",
+    spec.gateChecksAnnotations && "gateChecksAnnotations",
   ].filter((field) => typeof field === "string");
 }

@@ -47,6 +47,15 @@ const aigrc: ProductSpec = {
   algorithms: ["RS256", "ES256"],
   issuer: "https://license.aigos.dev",
   audience: "aigrc",
+  keyIdPrefix: "key",
+  keyRotationMonths: 6,
+  claims: {
+    valuesByName: {
+      organization_id: "/organization/id",
+      contact_email: "/organization/contact_email",
+      allowed_domains: "/organization/allowed_domains",
+    },
+  },
   graceDays: 14,
   clockSkewSeconds: 300,
   requiredClaims: ["iss", "sub", "aud", "exp", "iat", "jti", "tier", "features", "limits"],

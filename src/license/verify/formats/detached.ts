@@ -63,7 +63,7 @@ export async function verifyDetached(files: Files, product: Product): Promise<Ve
   checkKeyIdsAgree(document, LICENSE);
   const signedFiles = new Map([["license.json", bytes]]);
   return {
-    terms: termsOf(value),
+    terms: termsOf(value, product),
     key: document.key,
     keyId: document.key.id ?? (typeof value.key_id === "string" ? value.key_id : undefined),
     warnings: [...(value.schema_version === 2 ? [LEGACY_SCHEMA] : []), ...(detached ? [] : [INLINE_SIGNATURE])],
@@ -82,8 +82,14 @@ function inlineEnvelope({ signature }: Record<string, unknown>, product: Product
   );
 }
 
-function termsOf(value: Record<string, unknown>): Terms {
+function termsOf(value: Record<string, unknown>, { spec }: Product): Terms {
   const version = value.schema_version;
+  if (version === 2 && spec.allowSchema2 === false) {
+    throw new Rejection(
+      "UnsupportedVersion",
+      "The license uses schema 2, which this product has switched off. Ask the vendor for one in schema 3.",
+    );
+  }
   if (version === 2) return termsOfSchema2(parseClaims(schema2, value));
   if (typeof version === "number" && version !== 3) throw unsupportedVersion("schema_version", version, "2 and 3");
   return termsOfSchema3(parseClaims(schema3, value));
