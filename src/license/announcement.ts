@@ -24,12 +24,15 @@ function toneOf(
   if (warnings.some(({ code }) => code === "ReplacementRejected"))
     return { level: "error", headline: "replacement license rejected" };
   if (state === "GracePeriod") return { level: "warn", headline: "license expired, in its grace period" };
-  if (reminder !== undefined) return { level: "warn", headline: "license verified, and expires soon" };
   if (mode === "Licensed") {
+    if (reminder !== undefined) return { level: "warn", headline: "license verified, and expires soon" };
     const routine = warnings.every(({ code }) => code === "RenewalPending" || code === "EvaluationMode");
     return { level: routine ? "info" : "warn", headline: "license verified" };
   }
-  if (reason === "NoLicense") return { level: "info", headline: "no license" };
+  if (reason === "NoLicense") {
+    if (reminder !== undefined) return { level: "warn", headline: "evaluation ends soon" };
+    return { level: warnings.some(({ code }) => code === "TierMismatch") ? "warn" : "info", headline: "no license" };
+  }
   if (reason === "EvaluationEnded") return { level: "error", headline: "evaluation ended" };
   if (state === "Missing") return { level: "warn", headline: "license not found" };
   return { level: "error", headline: state === "Expired" ? "license expired" : "license rejected" };

@@ -17,6 +17,7 @@ const info = (state: string, reason = state): Series => ["license_info", `state=
 const condition = (type: string, value: number): Series => ["license_condition", `type="${type}"`, value];
 const expiry = (days: number): Series => ["license_expiry_timestamp_seconds", "", days * DAY];
 const evaluation = (days: number): Series => ["license_fallback_end_timestamp_seconds", "", days * DAY];
+const reminder: Series = ["license_warning", 'code="ExpiringSoon"', 1];
 const use = (used: number, limit: number, source = "license"): Series[] => [
   [`${source}_limit_used`, 'limit="nodes"', used],
   [`${source}_limit`, 'limit="nodes"', limit],
@@ -28,7 +29,7 @@ const CASES: [string, Series[], string[]][] = [
   ["a healthy license", [info("Valid"), expiry(200), condition("ExpiringSoon", 0), condition("Coherent", 1)], []],
   ["a perpetual license", [info("Valid"), condition("ExpiringSoon", 0)], []],
   ["no license", [info("Missing", "NoLicense"), evaluation(30)], []],
-  ["a reminder", [info("Valid"), expiry(20), condition("ExpiringSoon", 1)], ["SignetLicenseExpiringSoon"]],
+  ["a reminder", [info("Valid"), reminder, expiry(20), condition("ExpiringSoon", 1)], ["SignetLicenseExpiringSoon"]],
   ["grace", [info("GracePeriod"), expiry(0), condition("ExpiringSoon", 1)], ["SignetLicenseInGrace"]],
   ["expiry", [info("Expired"), expiry(0)], ["SignetLicenseExpired"]],
   ["a forgery", [info("Invalid", "SignatureInvalid")], ["SignetLicenseRejected"]],
@@ -37,7 +38,17 @@ const CASES: [string, Series[], string[]][] = [
   ["a bad renewal", [info("Valid"), ["license_warning", 'code="ReplacementRejected"', 1]], ["SignetRenewalRejected"]],
   ["a gap before a renewal", [["license_warning", 'code="RenewalGap"', 1]], ["SignetLicenseNeedsAttention"]],
   ["a renewal that waits", [["license_warning", 'code="RenewalPending"', 1]], []],
-  ["an evaluation's last days", [info("Missing", "NoLicense"), evaluation(5)], ["SignetEvaluationEnding"]],
+  [
+    "an evaluation's reminder",
+    [info("Missing", "NoLicense"), evaluation(25), condition("ExpiringSoon", 1), reminder],
+    ["SignetEvaluationEnding"],
+  ],
+  ["an evaluation that a license follows", [info("Missing", "NoLicense"), evaluation(5)], []],
+  [
+    "an evaluation whose end has passed",
+    [info("Missing", "SecretNotFound"), evaluation(0)],
+    ["SignetEvaluationEnding", "SignetLicenseRejected"],
+  ],
   ["an ended evaluation", [info("Missing", "EvaluationEnded")], ["SignetEvaluationEnding"]],
   ["incoherence", [condition("Coherent", 0)], ["SignetLicenseIncoherent"]],
   ["incoherence that lasts for a rollout", [["license_condition", 'type="Coherent"', "1x32 0x8"]], []],

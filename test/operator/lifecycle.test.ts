@@ -11,7 +11,15 @@ const cluster = useCluster();
 inBothRbacModes(cluster, (setting) => {
   it.each([
     ["noxa", "detached", { tier: "enterprise", features: ["ha", "sso"], values: { support: "gold" }, keyId: "lic-1" }],
-    ["claiim", "signedJson", { tier: "professional", features: ["gate", "ha"], keyId: "lic-1" }],
+    [
+      "claiim",
+      "signedJson",
+      {
+        tier: "professional",
+        features: ["aiorg", "chron", "docker_compose", "gate", "ha", "pim", "policies", "skills"],
+        keyId: "lic-1",
+      },
+    ],
     ["aigrc", "jwt", { tier: "professional", features: ["kill_switch", "static_governance"], keyId: "jwt-1" }],
   ] as const)("makes a %s License Ready through kubectl", async (preset, format, granted) => {
     const site = setting.installation();
@@ -198,12 +206,29 @@ inBothRbacModes(cluster, (setting) => {
     expect(said).not.toContain(steps[4]?.[0]?.["license.key"]?.split(".")[2]);
   });
 
+  it("reminds of an evaluation's end with no API event to wake it", async () => {
+    const site = setting.installation();
+    await site.setProduct({ fallback: { tier: "trial", days: 1 + 5 / 86_400 }, reminderDays: [1] });
+    await site.setLicense({ secretName: undefined });
+    const { fallbackEndsAt } = await site.until({
+      mode: "Fallback",
+      codes: ["ExpiringSoon"],
+      is: { ExpiringSoon: "True", Ready: "True" },
+    });
+    const note = expect.stringContaining(`The evaluation ends on ${fallbackEndsAt}.`);
+    await expect
+      .poll(() => site.events())
+      .toContainEqual(expect.objectContaining({ type: "Warning", reason: "ExpiringSoon", note }));
+    await site.setLicense({ secretName: undefined, tier: "enterprise" });
+    await site.until({ mode: "Fallback", codes: ["ExpiringSoon", "TierMismatch"], is: { Coherent: "False" } });
+  });
+
   it("does not restart an evaluation when the License and the operator are replaced", async () => {
     const site = setting.installation();
     await site.setProduct({ fallback: { when: "NoLicense", tier: "trial", days: 6 / 86_400 } });
     await site.setLicense({ secretName: undefined });
     const { fallbackEndsAt } = await site.until({ mode: "Fallback" });
-    await site.until({ mode: "Denied", reason: "EvaluationEnded" });
+    await site.until({ mode: "Denied", reason: "EvaluationEnded", is: { ExpiringSoon: "True" } });
     await site.remove(licenses);
     await site.remove(secrets, site.publishedName);
     await setting.restart();

@@ -60,13 +60,15 @@ groups:
       - alert: SignetEvaluationEnding
         expr: |
           max by (namespace, license) (
-            signet_license_fallback_end_timestamp_seconds{job=~"signet.*"} < time() + 14 * 86400
+            signet_license_fallback_end_timestamp_seconds{job=~"signet.*"}
+              and on (namespace, license) signet_license_warning{job=~"signet.*", code="ExpiringSoon"}
+            or signet_license_fallback_end_timestamp_seconds{job=~"signet.*"} < time()
             or signet_license_info{job=~"signet.*", reason="EvaluationEnded"}
           )
         for: 10m
         labels: {severity: warning}
         annotations:
-          summary: The evaluation of {{ $labels.namespace }}/{{ $labels.license }} ends within 14 days, or has ended.
+          summary: The evaluation of {{ $labels.namespace }}/{{ $labels.license }} ends soon, or has ended.
           description: Ask the vendor for a license.
       - alert: SignetLicenseIncoherent
         expr: max by (namespace, license) (signet_license_condition{job=~"signet.*", type="Coherent"}) == 0

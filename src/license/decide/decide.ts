@@ -7,7 +7,7 @@ import type { Grant, VerifiedLicense } from "../terms.js";
 import { type Candidate, type Evaluation, type Facts, NOTHING, type Verdict } from "../verdict.js";
 import type { VerifiedArtifacts } from "../verify/verify-artifacts.js";
 import { type Cover, choose, coverOf, latestEdition, type Period, periodsOf } from "./choose.js";
-import { type Countdown, countdownOf } from "./countdown.js";
+import { type Countdown, countdownOf, fallbackCountdown } from "./countdown.js";
 import { fallBack } from "./fallback.js";
 import { type Offers, offersOf } from "./offers.js";
 import { clusterEndOf, timelineOf, told, type Validity, validityOf } from "./validity.js";
@@ -33,7 +33,9 @@ export function decide(verified: VerifiedArtifacts, facts: Facts, now: Instant):
   const periods = periodsOf(offers);
   const chosen = choose(periods, now);
   const supplied = suppliedValidity(verified, offers, now);
-  const outcome = chosen ? licensed(chosen, periods, offers, now) : unlicensed(supplied, verified, offers, now);
+  const outcome = chosen
+    ? licensed(chosen, periods, offers, now)
+    : unlicensed(supplied, verified, periods, offers, now);
   const verdict = verdictOf(outcome, chosen && chosen.offer !== offers.supplied ? supplied : undefined, offers);
   const reminder = outcome.countdown?.reminder;
   const warnings = warningsOf({ ...outcome, verified, offers, supplied, verdict, reminder, now });
@@ -67,10 +69,18 @@ function licensed({ offer }: Period, periods: readonly Period[], offers: Offers,
 }
 
 /** An edition that was replaced may look good by itself, so the verdict is about the one that replaced it. */
-function unlicensed(supplied: Validity, { license }: VerifiedArtifacts, offers: Offers, now: Instant): Outcome {
+function unlicensed(
+  supplied: Validity,
+  { license }: VerifiedArtifacts,
+  periods: readonly Period[],
+  offers: Offers,
+  now: Instant,
+): Outcome {
   const edition = offers.supplied && latestEdition(offers.supplied, offers, now);
   const validity = edition && edition !== offers.supplied ? validityOf(edition, offers, now) : supplied;
-  return fallBack(validity, license !== undefined, offers.product, offers.facts, now);
+  const outcome = fallBack(validity, license !== undefined, offers.product, offers.facts, now);
+  if (!outcome.grant || outcome.fallbackEndsAt === undefined) return outcome;
+  return { ...outcome, countdown: fallbackCountdown(outcome.fallbackEndsAt, periods, offers.product, now) };
 }
 
 function verdictOf(

@@ -35,6 +35,7 @@ const RULES: readonly ((situation: Situation) => Warning | undefined)[] = [
   keyUnlisted,
   evaluationMode,
   tierMismatch,
+  tierUnlicensed,
   revocationListInvalid,
   clockMovedBack,
 ];
@@ -49,6 +50,11 @@ export function warningsOf(situation: Situation): Warning[] {
 
 export function clockIsBehind(latestSeenAt: Instant, now: Instant): boolean {
   return now < latestSeenAt - CLOCK_TOLERANCE;
+}
+
+/** What a reminder is about. */
+export function comingEnd({ mode, coveredUntil, fallbackEndsAt }: Omit<Verdict, "warnings">): string {
+  return mode === "Licensed" ? `The license expires on ${coveredUntil}.` : `The evaluation ends on ${fallbackEndsAt}.`;
 }
 
 /** Why the license in force is not the supplied one. */
@@ -75,8 +81,12 @@ function heldInForce({ verdict: { candidate }, verified, supplied, license, cove
 function expiry({ verdict, reminder, verified }: Situation): Warning | undefined {
   if (verdict.state === "GracePeriod") return { code: "GracePeriod", message: verdict.message };
   if (reminder === undefined) return undefined;
-  const message = `The license expires on ${verdict.coveredUntil}. ${renewalAdvice(verified.product)}`;
-  return { code: "ExpiringSoon", message };
+  const { renewalUrl } = verified.product.spec;
+  const remedy =
+    verdict.mode === "Licensed"
+      ? renewalAdvice(verified.product)
+      : `Get a license ${renewalUrl ? `at ${renewalUrl}` : "from the vendor"}.`;
+  return { code: "ExpiringSoon", message: `${comingEnd(verdict)} ${remedy}` };
 }
 
 function renewalGap({ cover }: Situation): Warning | undefined {
@@ -123,6 +133,15 @@ function tierMismatch({ validity: { license }, offers }: Situation): Warning | u
       `This installation means to run the tier ${quote(tier)}, but the license is for ${quote(license.terms.tier ?? "")}. ` +
       "Change the intended tier, or get a license for it.",
   };
+}
+
+/** The fallback's tier is the only one that needs no license. */
+function tierUnlicensed({ validity, verdict, offers: { facts, product } }: Situation): Warning | undefined {
+  const { fallback } = product.spec;
+  const isUnlicensed = !validity.license && (verdict.mode === "Fallback" || verdict.state === "Missing");
+  if (!fallback || !isUnlicensed || facts.tier === undefined || facts.tier === fallback.tier) return undefined;
+  const message = `This installation means to run the tier ${quote(facts.tier)}, but has no license for it. Change the intended tier, or get a license for it.`;
+  return { code: "TierMismatch", message };
 }
 
 function revocationListInvalid({ verified: { revocations } }: Situation): Warning | undefined {

@@ -3,6 +3,7 @@
 import { CONDITION_TYPES, type ConditionType, type LicenseStatus } from "../../api/license-resource.js";
 import { formatTime, type Instant } from "../../api/time.js";
 import type { CheckResult, ConditionResult } from "../../coherence/check-result.js";
+import { comingEnd } from "../../license/decide/warnings.js";
 import { STATE_OF_REASON, type Warning } from "../../license/reasons.js";
 import { plural } from "../../text/wording.js";
 import type { WatchedLicense } from "../cache/watched-license.js";
@@ -71,12 +72,12 @@ function verified({ evaluation: { supplied } }: Outcome): ConditionResult {
 }
 
 function expiringSoon({ evaluation: { verdict, reminder } }: Outcome): ConditionResult {
-  if (verdict.state === "GracePeriod" || verdict.state === "Expired")
-    return conditionOf(true, verdict.state, verdict.message);
   if (reminder !== undefined) {
-    const message = `The license expires on ${verdict.coveredUntil}. The reminder at ${plural(reminder, "day")} has passed.`;
+    const message = `${comingEnd(verdict)} The reminder at ${plural(reminder, "day")} has passed.`;
     return conditionOf(true, "ExpiringSoon", message);
   }
+  if (["GracePeriod", "Expired", "EvaluationEnded"].includes(verdict.reason))
+    return conditionOf(true, verdict.reason, verdict.message);
   if (verdict.mode !== "Licensed") return conditionOf(false, "NotLicensed", "No license is in force.");
   const cover = verdict.coveredUntil === verdict.expiresAt ? "" : " A held license follows on.";
   return conditionOf(false, "NotExpiringSoon", verdict.message + cover);

@@ -48,9 +48,10 @@ function verdictEvent(status: LicenseStatus, { level, headline }: Announcement):
   // That a renewal waits is the least of what there is to tell.
   const foremost = warnings.find(({ code }) => code !== "RenewalPending" && level !== "info") ?? warnings[0];
   const concern = reason === "Valid" && (level !== "info" || status.candidate) ? foremost?.code : undefined;
+  const reminder = reason === "NoLicense" ? warnings.find(({ code }) => code === "ExpiringSoon")?.code : undefined;
   return {
     type: level === "info" ? "Normal" : "Warning",
-    reason: concern ?? (reason === "Valid" ? "LicenseVerified" : reason),
+    reason: concern ?? reminder ?? (reason === "Valid" ? "LicenseVerified" : reason),
     note: [...sentences].join(" "),
   };
 }
