@@ -1,5 +1,4 @@
 // Which products a sidecar from before the claims mapping can be given. It passes over the fields that it does not know.
-import { isDeepStrictEqual } from "node:util";
 import type { ClaimPointers } from "../../api/product-spec.js";
 import { PRESETS } from "./presets.js";
 import { formatsOf, type ResolvedSpec } from "./product.js";
@@ -18,7 +17,7 @@ export function fieldsOlderReadersMisread(spec: ResolvedSpec): string[] {
   const formats = formatsOf(spec);
   const isMapped = formats.some((each) => each !== "detached");
   const isFromPreset = (field: keyof ClaimPointers): boolean =>
-    Object.values(PRESETS).some((preset) => isDeepStrictEqual(preset.claims?.[field], claims?.[field]));
+    Object.values(PRESETS).some((preset) => textOf(preset.claims?.[field]) === textOf(claims?.[field]));
   const newPointers = (Object.keys(claims ?? {}) as (keyof ClaimPointers)[])
     .filter((field) => !KNOWN_POINTERS.includes(field) && !isFromPreset(field))
     .filter((field) => !(field === "timeUnit" && claims?.timeUnit === "Seconds"));
@@ -30,4 +29,9 @@ export function fieldsOlderReadersMisread(spec: ResolvedSpec): string[] {
     keys?.some(({ publicKey }) => publicKey.includes("CERTIFICATE")) && "a certificate in keys",
     spec.gateChecksAnnotations && "gateChecksAnnotations",
   ].filter((field) => typeof field === "string");
+}
+
+/** The API server sorts a table's names. */
+function textOf(given: ClaimPointers[keyof ClaimPointers]): string | undefined {
+  return JSON.stringify(given, typeof given === "object" ? Object.keys(given).sort() : undefined);
 }
