@@ -27,6 +27,7 @@ export function verdictText(verdict: Verdict, unmatched: readonly string[] = [])
 
 function rowsOf(verdict: Verdict): Row[] {
   const granted = verdict.mode !== "Denied";
+  const licenseDaysLeft = verdict.mode === "Licensed" ? verdict.daysLeft : undefined;
   const limits = Object.entries(verdict.limits).map(([name, limit]) => `${name} ${limit ?? "unlimited"}`);
   const values = Object.entries(verdict.values).map(([name, value]) => `${name} ${JSON.stringify(value)}`);
   return [
@@ -35,13 +36,13 @@ function rowsOf(verdict: Verdict): Row[] {
     ["Customer", verdict.customer],
     ["Key", verdict.keyId],
     ["Issued", verdict.issuedAt],
-    ["Expires", verdict.licenseId && withDaysLeft(verdict.expiresAt ?? "never", verdict.daysLeft)],
+    ["Expires", verdict.licenseId && withDaysLeft(verdict.expiresAt ?? "never", licenseDaysLeft)],
     ["Grace ends", verdict.graceEndsAt && withDaysLeft(verdict.graceEndsAt, verdict.graceDaysLeft)],
     [
       "Covered until",
       verdict.coveredUntil !== verdict.expiresAt && verdict.mode === "Licensed" && (verdict.coveredUntil ?? "no end"),
     ],
-    ["Fallback ends", verdict.fallbackEndsAt],
+    ["Fallback ends", verdict.fallbackEndsAt && withDaysLeft(verdict.fallbackEndsAt, verdict.daysLeft)],
     ["Tier", verdict.tier],
     ["Features", granted && (verdict.features.join(", ") || "none")],
     ["Limits", granted && (limits.join(", ") || "none granted")],

@@ -181,7 +181,7 @@ describe("jwt", () => {
     );
     expect(await office.refusal(`${community} --days 9 --limit users=omit`)).toContain('other "limits"');
     expect(await office.refusal(`${community} --days 9 --claim exp=1`)).toContain('Two terms claim "/exp"');
-    expect(await office.refusal(`${community} --days 9 --claim /limits/extra=1`)).toContain("Two terms claim");
+    expect(await office.refusal(`${community} --days 9 --claim /limits/extra=1`)).toContain('other "limits"');
     expect(await office.refusal(`${community} --days 9 --claim aud=other`)).toContain("WrongProduct");
   });
 

@@ -33,7 +33,10 @@ export function resolveProduct(name: string, written: unknown): Product {
   if (!parsed.success) throw new ProductError(`Its spec is not valid (${describeIssues(parsed.error)}).`);
   const { preset, ...own } = parsed.data;
   const given: ProductSpec = Object.fromEntries(Object.entries(own).filter(([, value]) => value !== undefined));
-  const spec: ResolvedSpec = { ...DEFAULTS, ...(preset && PRESETS[preset]), ...given };
+  const { claims, ...base }: ProductSpec = preset ? PRESETS[preset] : {};
+  // A preset's pointers are into its own format. In another they would replace that format's reading.
+  const mapping = claims && (given.format ?? base.format) === base.format ? { claims } : {};
+  const spec: ResolvedSpec = { ...DEFAULTS, ...base, ...mapping, ...given };
   return { name, spec, keys: openKeys(spec) };
 }
 

@@ -199,6 +199,12 @@ test("no other document that a license key signs passes for a mapped signed-json
   expect(await verdictOf(signedJson({ schema_version: 1, who: "Works" }), spec)).toMatchObject({ customer: "Works" });
 });
 
+test("a preset's pointers stay out of another format", async () => {
+  const files = vendor.signedJson({ issued_at: NOW, expires_at: LATE });
+  const spec = { preset: "aigrc", format: "signed-json", inheritTierLimits: false };
+  expect((await verdictOf(files, spec)).limits).toEqual({ agents: 50, aiorgs: 5 });
+});
+
 describe("with alsoAccept", () => {
   const spec = { format: "detached", alsoAccept: ["signed-json", "jwt"] };
   const detached = vendor.detached({ from: "2027-01-01T00:00:00Z", until: LATE });
