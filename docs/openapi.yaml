@@ -92,7 +92,7 @@ paths:
           content: { application/json: { schema: { $ref: "#/components/schemas/Proof" } } }
         "304": { $ref: "#/components/responses/Unchanged" }
         "404":
-          description: The sidecar was started without --serve-proof.
+          description: The sidecar was started without --serve-proof, or the license is Replicated's and holds passwords.
           content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
         "503": { $ref: "#/components/responses/NotReady" }
 
@@ -135,6 +135,44 @@ paths:
           content: { application/json: { schema: { $ref: "#/components/schemas/FlagError" } } }
         "413": { $ref: "#/components/responses/BadBody" }
         "503": { $ref: "#/components/responses/NotReady" }
+
+  /api/v1/license/info:
+    get:
+      operationId: getReplicatedInfo
+      summary: The license, as Replicated's SDK gives it
+      responses:
+        "200":
+          description: Licensed or not. The field expires_at tells which. It holds secrets.
+          content: { application/json: { schema: { $ref: "#/components/schemas/SdkInfo" } } }
+        "501": { $ref: "#/components/responses/SdkNotServed" }
+        "503": { $ref: "#/components/responses/SdkNotReady" }
+
+  /api/v1/license/fields:
+    get:
+      operationId: getReplicatedFields
+      summary: Every field, as Replicated's SDK gives them
+      responses:
+        "200":
+          description: Licensed or not. With nothing granted, expires_at is in the past. Password fields are included.
+          content: { application/json: { schema: { $ref: "#/components/schemas/SdkFields" } } }
+        "501": { $ref: "#/components/responses/SdkNotServed" }
+        "503": { $ref: "#/components/responses/SdkNotReady" }
+
+  /api/v1/license/fields/{name}:
+    get:
+      operationId: getReplicatedField
+      summary: One field, as Replicated's SDK gives it
+      parameters: [{ $ref: "#/components/parameters/Name" }]
+      responses:
+        "200":
+          description: The field.
+          content: { application/json: { schema: { $ref: "#/components/schemas/SdkField" } } }
+        "400": { $ref: "#/components/responses/BadRequest" }
+        "404":
+          description: There is no such field.
+          content: { application/json: { schema: { $ref: "#/components/schemas/SdkError" } } }
+        "501": { $ref: "#/components/responses/SdkNotServed" }
+        "503": { $ref: "#/components/responses/SdkNotReady" }
 
   /healthz:
     servers: [{ url: "http://localhost:7781" }]
@@ -192,6 +230,13 @@ components:
     BadBody:
       description: The body is malformed (400) or too large (413).
       content: { application/json: { schema: { $ref: "#/components/schemas/FlagError" } } }
+    SdkNotServed:
+      description: The sidecar was started without --serve-replicated.
+      content: { application/json: { schema: { $ref: "#/components/schemas/SdkError" } } }
+    SdkNotReady:
+      description: The first snapshot has not arrived.
+      headers: { Retry-After: { schema: { type: integer } } }
+      content: { application/json: { schema: { $ref: "#/components/schemas/SdkError" } } }
     Serving:
       description: It serves. This says nothing of the license.
       content: { application/json: { schema: { $ref: "#/components/schemas/Status" } } }
@@ -326,6 +371,55 @@ components:
         key: { type: string }
         errorCode: { type: string, enum: [PARSE_ERROR, INVALID_CONTEXT, FLAG_NOT_FOUND, GENERAL] }
         errorDetails: { type: string }
+
+    SdkInfo:
+      type: object
+      description: A member that is not set is "", 0 or false.
+      required:
+        [licenseID, appSlug, channelName, channelID, customerID, customerName, customerEmail, licenseType, endpoint,
+         licenseSequence, isAirgapSupported, isGitOpsSupported, isIdentityServiceSupported, isGeoaxisSupported,
+         isSnapshotSupported, isSupportBundleUploadSupported, isSemverRequired]
+      properties:
+        licenseID: { type: string, description: In a Replicated license it is also the registry password. }
+        appSlug: { type: string }
+        channelName: { type: string }
+        channelID: { type: string }
+        customerID: { type: string }
+        customerName: { type: string }
+        customerEmail: { type: string }
+        licenseType: { type: string }
+        endpoint: { type: string }
+        licenseSequence: { type: integer }
+        isAirgapSupported: { type: boolean }
+        isGitOpsSupported: { type: boolean }
+        isIdentityServiceSupported: { type: boolean }
+        isGeoaxisSupported: { type: boolean }
+        isSnapshotSupported: { type: boolean }
+        isSupportBundleUploadSupported: { type: boolean }
+        isSemverRequired: { type: boolean }
+        entitlements: { $ref: "#/components/schemas/SdkFields" }
+
+    SdkFields:
+      type: object
+      description: Each field, by its name.
+      additionalProperties: { $ref: "#/components/schemas/SdkField" }
+
+    SdkField:
+      type: object
+      required: [signature]
+      properties:
+        name: { type: string, description: Absent under entitlements. }
+        title: { type: string }
+        description: { type: string }
+        value: { type: [string, integer, boolean] }
+        valueType: { type: string, examples: [String, Text, Enum, Password, Integer, Boolean] }
+        isHidden: { type: boolean, const: true }
+        signature:
+          type: object
+          description: The vendor's, over the value. Empty for a field that the sidecar made.
+          properties: { v1: { type: string }, v2: { type: string } }
+
+    SdkError: { type: string, description: The cause. }
 
     Status:
       type: object

@@ -51,6 +51,8 @@ sidecar:
   # How long a new pod is held back for its first snapshot.
   startupWaitSeconds: 120
   serveProof: false
+  # The license routes of Replicated's SDK. They show the license's secrets to every process in the pod.
+  serveReplicated: false
   # Requests equal limits, so that a Guaranteed pod stays so. An amount of "" is left out.
   resources:
     requests: {cpu: 100m, memory: 64Mi}

@@ -1,8 +1,11 @@
 // Everything that is said about one verdict. What can be prepared is prepared once.
+import type { Instant } from "../api/time.js";
 import { checkFeature, checkLimit, type Hints } from "../license/entitlements.js";
 import { type Proof, proofOf } from "../license/proof.js";
 import { type Evaluation, type Facts, NOTHING, type Verdict } from "../license/verdict.js";
 import type { VerifiedArtifacts } from "../license/verify/verify-artifacts.js";
+import type { SdkLicense } from "./replicated/sdk-license.js";
+import { servedLicense } from "./replicated/served-license.js";
 import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
 import type { Reading } from "./sources/source.js";
 
@@ -24,8 +27,10 @@ export class Answers {
   readonly #verified: VerifiedArtifacts | undefined;
   readonly #facts: Facts;
   readonly #byTarget = new Map<string, FeatureReply>();
+  readonly #decidedAt: Instant;
+  #replicated: Promise<SdkLicense> | undefined;
 
-  constructor(reading: Reading, evaluation: Evaluation) {
+  constructor(reading: Reading, evaluation: Evaluation, decidedAt: Instant) {
     const { verified, facts } = "verified" in reading ? reading : {};
     const spec = verified?.product.spec;
     const { verdict } = evaluation;
@@ -44,6 +49,7 @@ export class Answers {
     this.limits = new Set([spec ?? {}, ...grants].flatMap(({ limits }) => Object.keys(limits ?? {})));
     this.#verified = verified;
     this.#facts = facts ?? {};
+    this.#decidedAt = decidedAt;
   }
 
   /** The answer that this very request target got before. It spares the commonest request all parsing. */
@@ -67,5 +73,13 @@ export class Answers {
 
   proof(): Proof {
     return proofOf(this.evaluation, this.#verified, this.#facts);
+  }
+
+  /** It holds secrets, so it is made only when it is asked for. */
+  replicated(): Promise<SdkLicense> {
+    const { evaluation, features, limits } = this;
+    const inputs = { verified: this.#verified, facts: this.#facts, decidedAt: this.#decidedAt };
+    this.#replicated ??= servedLicense({ evaluation, features, limits, ...inputs });
+    return this.#replicated;
   }
 }

@@ -44,7 +44,7 @@ export class LiveVerdict {
     this.#seenAt = now;
     if (!this.#reading) return;
     const evaluation = decideFrom(this.#withLatestTime(this.#reading, now), now);
-    this.#answers = new Answers(this.#reading, evaluation);
+    this.#answers = new Answers(this.#reading, evaluation, now);
     this.#holdsUntil = evaluation.nextChangeAt ?? Infinity;
     this.#setTimer();
     this.#onDecision(this.#answers);

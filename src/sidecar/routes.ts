@@ -4,6 +4,8 @@ import type { Answers } from "./answers.js";
 import type { EventStreams } from "./event-streams.js";
 import type { LiveVerdict } from "./live-verdict.js";
 import { bulkReply, flagReply, refuseBody } from "./ofrep.js";
+import { fieldReply, fieldsReply, infoReply, SDK_NOT_READY, SDK_NOT_SERVED } from "./replicated/replies.js";
+import { isReplicated, type SdkLicense } from "./replicated/sdk-license.js";
 import { errorReply, jsonReply, methodNotAllowed, type Reply, send, taggedReply, unlessUnchanged } from "./reply.js";
 import type { Tally } from "./tally.js";
 
@@ -12,6 +14,7 @@ export interface Api {
   streams: EventStreams;
   tally: Tally;
   servesProof: boolean;
+  servesReplicated: boolean;
 }
 
 interface Call {
@@ -26,6 +29,8 @@ interface Call {
 interface Route {
   path: string;
   methods: readonly string[];
+  /** It is one of Replicated's SDK. */
+  isSdk?: true;
   /** Undefined: it has answered by itself. */
   answer(call: Call, answers: Answers): Reply | undefined | Promise<Reply>;
 }
@@ -40,6 +45,9 @@ export const ROUTES: readonly Route[] = [
   { path: "/v1/proof", methods: READ, answer: proof },
   { path: "/ofrep/v1/evaluate/flags/", methods: ["POST"], answer: flags },
   { path: "/ofrep/v1/evaluate/flags", methods: ["POST"], answer: flags },
+  sdkRoute("/api/v1/license/info", infoReply),
+  sdkRoute("/api/v1/license/fields", fieldsReply),
+  sdkRoute("/api/v1/license/fields/", fieldReply),
 ];
 
 const NOT_FOUND = errorReply(
@@ -51,6 +59,11 @@ const BAD_NAME = errorReply(400, "invalid_name", `Give a name of at most ${MAX_N
 const BAD_USAGE = errorReply(400, "invalid_usage", "Give usage once, as a number that is 0 or more: ?usage=12.");
 const BAD_REQUEST = errorReply(400, "invalid_request", "Give request at most once, as a number that is 0 or more.");
 const NO_PROOF = errorReply(404, "proof_not_served", "The proof is not served. Start the sidecar with --serve-proof.");
+const SECRET_PROOF = errorReply(
+  404,
+  "proof_not_served",
+  "A Replicated license holds passwords, so it is not served as a proof. Use --serve-replicated, and check each field's signature.",
+);
 const NOT_READY = jsonReply(
   503,
   { allowed: false, error: "not_ready", message: "The license has not reached this pod yet. Try again shortly." },
@@ -88,11 +101,22 @@ function route(api: Api, request: IncomingMessage, response: ServerResponse): Re
     each.path.endsWith("/") ? path.startsWith(each.path) && path !== each.path : path === each.path,
   );
   if (!found) return NOT_FOUND;
+  if (found.isSdk && !api.servesReplicated) return SDK_NOT_SERVED;
   if (!found.methods.includes(request.method ?? "")) return methodNotAllowed(found.methods.join(", "));
   const name = decodeName(path.slice(found.path.length));
   if (name === undefined) return BAD_NAME;
   const answers = api.live.current();
-  return answers ? found.answer({ api, request, response, name, query }, answers) : NOT_READY;
+  if (!answers) return found.isSdk ? SDK_NOT_READY : NOT_READY;
+  return found.answer({ api, request, response, name, query }, answers);
+}
+
+function sdkRoute(path: string, reply: (license: SdkLicense, name: string) => Reply): Route {
+  return {
+    path,
+    methods: READ,
+    isSdk: true,
+    answer: async ({ name }, answers) => reply(await answers.replicated(), name),
+  };
 }
 
 function feature({ api, request, name }: Call, answers: Answers): Reply {
@@ -118,7 +142,9 @@ function events({ api, request, response }: Call): undefined {
 }
 
 function proof({ api, request }: Call, answers: Answers): Reply {
-  return api.servesProof ? unlessUnchanged(request, taggedReply(answers.proof())) : NO_PROOF;
+  if (!api.servesProof) return NO_PROOF;
+  const { license } = answers.evaluation;
+  return license && isReplicated(license) ? SECRET_PROOF : unlessUnchanged(request, taggedReply(answers.proof()));
 }
 
 async function flags({ api, request, name }: Call): Promise<Reply> {

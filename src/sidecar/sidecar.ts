@@ -19,6 +19,7 @@ export interface SidecarSettings {
   port: number;
   healthPort: number;
   servesProof: boolean;
+  servesReplicated?: boolean;
   /** For how many milliseconds /readyz waits for the first reading. */
   startupWait: number;
   clock: () => Instant;
@@ -34,7 +35,7 @@ export interface Sidecar {
 const FAILED = errorReply(500, "internal_error", "The sidecar failed to answer. Its log has the cause.");
 
 export async function startSidecar(settings: SidecarSettings): Promise<Sidecar> {
-  const { source, servesProof, clock, log } = settings;
+  const { source, servesProof, servesReplicated = false, clock, log } = settings;
   const streams = new EventStreams();
   const tally = new Tally();
   const announce = announcer(log);
@@ -55,7 +56,8 @@ export async function startSidecar(settings: SidecarSettings): Promise<Sidecar> 
         streams: streams.size,
       }),
   };
-  const api = await listenOnLoopback(settings.port, apiListener({ live, streams, tally, servesProof }, log));
+  const listener = apiListener({ live, streams, tally, servesProof, servesReplicated }, log);
+  const api = await listenOnLoopback(settings.port, listener);
   const probes = await listen(settings.healthPort, undefined, (request, response) =>
     send(response, healthReply(health, request)),
   ).catch(async (error: unknown) => {

@@ -60,6 +60,17 @@ describe("the probes", () => {
   });
 });
 
+test("serveReplicated adds one flag to the sidecar, in the library and in injection, and is off by default", async () => {
+  const [plain, serving] = [await libraryPod(), await libraryPod({ serveReplicated: true })];
+  expect(serving.initContainers[1].args.pop()).toBe("--serve-replicated");
+  expect(serving).toEqual(plain);
+
+  const injection = async (values: object) => JSON.stringify(await render(OPERATOR_CHART, values, WITH_INJECTION));
+  const [without, withFlag] = [await injection({}), await injection({ sidecar: { serveReplicated: true } })];
+  expect(without).not.toMatch(/replicated/i);
+  expect(withFlag).toContain("--serve-replicated");
+});
+
 test("the hook's pod asks Istio for no proxy, and the operator's does not", async () => {
   const asked = (await operatorPods()).map(({ metadata }) => metadata.labels["sidecar.istio.io/inject"]);
   expect(asked).toEqual([undefined, "false"]);

@@ -4,7 +4,7 @@ import { exampleChart } from "../support/example-chart.js";
 import { OPERATOR_CHART, render } from "../support/helm.js";
 
 const cluster = useCluster();
-const sidecar = { port: 9000, serveProof: true, resources: { limits: { memory: "80Mi" } } };
+const sidecar = { port: 9000, serveProof: true, serveReplicated: true, resources: { limits: { memory: "80Mi" } } };
 const app = { name: "app", image: "app" };
 
 /** The pod's spec as the API server would store it. */

@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { MODES, STATES } from "../../src/api/states.js";
 import { folder } from "../support/cli.js";
+import { ReplicatedApp } from "../support/other-issuers.js";
 import { ask, listenToEvents, publish, runSidecar, snapshotOf } from "../support/sidecar.js";
 import { artifacts, filesOf, inDays, tampered, Vendor } from "../support/vendor.js";
 
@@ -22,6 +23,7 @@ function expectToFit(schema: { $ref: string }, value: unknown) {
 }
 
 const vendor = new Vendor();
+const app = new ReplicatedApp();
 const full = { ...vendor.detached(), ...vendor.manifests(), ...vendor.revocations(1, []) };
 const waiting = { ...artifacts(vendor.detached({ from: inDays(9) })), kept: [filesOf(vendor.detached())] };
 const SNAPSHOTS = [
@@ -31,6 +33,7 @@ const SNAPSHOTS = [
   snapshotOf(vendor, tampered(vendor.detached())),
   snapshotOf(vendor, {}, { preset: "claiim" }),
   snapshotOf(vendor, {}, {}, { artifacts: waiting }),
+  snapshotOf(vendor, app.license(), { preset: undefined, ...app.spec }),
 ];
 
 const FLAGS = "/ofrep/v1/evaluate/flags";
@@ -45,6 +48,9 @@ const CALLS: Record<string, [fillings: string[], requests: RequestInit[]]> = {
   "/v1/events": [[""], [{ method: "HEAD" }]],
   [FLAGS]: [[""], [...bodies, unchanged]],
   [`${FLAGS}/{key}`]: [["sso", "limit:nodes", "value:support", "value:other"], bodies],
+  "/api/v1/license/info": [[""], [{}]],
+  "/api/v1/license/fields": [[""], [{}]],
+  "/api/v1/license/fields/{name}": [["expires_at", "other", "%"], [{}]],
   "/healthz": [[""], [{}]],
   "/readyz": [[""], [{}]],
   "/metrics": [[""], [{}]],
@@ -65,7 +71,11 @@ test("every real answer is in the document, and every answer in the document is 
 
   for (const [index, snapshot] of SNAPSHOTS.entries()) {
     const volume = snapshot ? publish(folder(), snapshot) : folder();
-    const sidecar = await runSidecar(["--published", volume, ...(index === 2 ? [] : ["--serve-proof"])]);
+    const sidecar = await runSidecar([
+      "--published",
+      volume,
+      ...(index === 2 ? [] : ["--serve-proof", "--serve-replicated"]),
+    ]);
     for (const { path, method, isProbe, responses } of operations) {
       const [fillings, requests] = CALLS[path] ?? [[], []];
       for (const [filling, request] of fillings.flatMap((each) => requests.map((one) => [each, one] as const))) {

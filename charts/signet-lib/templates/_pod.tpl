@@ -34,6 +34,9 @@ seconds, but fills an optional one only at its next round, a minute or more late
     {{- if $sidecar.serveProof }}
     - --serve-proof
     {{- end }}
+    {{- if $sidecar.serveReplicated }}
+    - --serve-replicated
+    {{- end }}
   ports:
     - {name: signet-metrics, containerPort: {{ $healthPort }}}
   startupProbe:

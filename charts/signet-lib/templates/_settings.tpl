@@ -8,6 +8,7 @@ sidecar:
   healthPort: 7781
   startupWaitSeconds: 120
   serveProof: false
+  serveReplicated: false
   resources:
     requests: {cpu: 100m, memory: 64Mi}
     limits: {cpu: 100m, memory: 64Mi}

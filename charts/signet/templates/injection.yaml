@@ -49,6 +49,9 @@ sidecar:
     {{- if $sidecar.serveProof }}
     - --serve-proof
     {{- end }}
+    {{- if $sidecar.serveReplicated }}
+    - --serve-replicated
+    {{- end }}
   ports:
     - {name: signet-metrics, containerPort: {{ int $sidecar.healthPort }}}
   startupProbe:

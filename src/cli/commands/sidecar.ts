@@ -12,6 +12,7 @@ interface Flags extends SourceFlags {
   port: number;
   healthPort: number;
   serveProof?: true;
+  serveReplicated?: true;
   startupWait: number;
   logLevel: string;
 }
@@ -22,6 +23,7 @@ export function command(): Command {
     .addOption(portOption("--port", "the entitlement API's port, on loopback alone", 7780))
     .addOption(portOption("--health-port", "the port of /healthz, /readyz and /metrics, on every address", 7781))
     .option("--serve-proof", "serve the signed files at /v1/proof")
+    .option("--serve-replicated", "serve the license routes of Replicated's SDK, secrets included")
     .addOption(waitOption("--startup-wait", "how long /readyz waits for the first snapshot"))
     .addOption(logLevelOption())
     .action(serve);
@@ -35,6 +37,7 @@ async function serve(flags: Flags): Promise<void> {
     port: flags.port,
     healthPort: flags.healthPort,
     servesProof: flags.serveProof ?? false,
+    servesReplicated: flags.serveReplicated ?? false,
     startupWait: flags.startupWait * SECOND,
     clock: Date.now,
     log,
