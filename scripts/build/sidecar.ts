@@ -35,7 +35,7 @@ export async function addSidecarBundle(shared: BuildOptions, outdir: string): Pr
     ...common,
     entryPoints: { sidecar: "src/cli/sidecar-main.ts" },
     plugins: [withoutBaseTable],
-    // Only a sidecar outside a cluster reads YAML.
+    // Only a sidecar outside a cluster, or with a Replicated license, reads YAML.
     alias: { yaml: "./yaml.cjs" },
     external: ["./yaml.cjs"],
     supported: { "dynamic-import": false },

@@ -25,7 +25,7 @@ its own is another vendor's, and goes by none of it.
 {{- $global := (.Values.global).signet | default dict }}
 {{- $known := list "product" "chart" "licenseName" "licenseValues" "image" "sidecar" }}
 {{- include "signet-lib.checkKeys" (dict "path" "global.signet" "given" $global "known" $known) }}
-{{- $sidecar := list "port" "healthPort" "startupWaitSeconds" "serveProof" "requireSnapshot" "resources" "securityContext" }}
+{{- $sidecar := list "port" "healthPort" "startupWaitSeconds" "serveProof" "serveReplicated" "requireSnapshot" "resources" "securityContext" }}
 {{- include "signet-lib.checkKeys" (dict "path" "global.signet.sidecar" "given" ($global.sidecar | default dict) "known" $sidecar) }}
 {{- $own := ((.Files.Get "signet/product.yaml" | fromYaml).metadata).name }}
 {{- if and $own $global.product (ne (toString $own) (toString $global.product)) }}

@@ -184,6 +184,8 @@ test("the wrapper fits its containers to the pod, and requires the snapshot wher
   expect(await fitted("StatefulSet", "acme-mail")).toEqual([65532, false]);
   expect(await fitted("Job", "acme-migrate")).toEqual([undefined, true]);
   await expect(objectsOf(vendor.chart, { global: { signet: { sidecar: { prot: 1 } } } })).rejects.toThrow("prot");
+  const { sidecar } = parse(readFileSync("charts/signet/values.yaml", "utf8"));
+  expect(await fitted("Deployment", "acme", { global: { signet: { sidecar } } })).toEqual([undefined, false]);
   await expect(objectsOf(vendor.chart, { license: { file: "works/license.txt" } })).rejects.toThrow("--set-file");
 });
 
