@@ -1,14 +1,21 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { FORMATS, MAX_DAYS, PRESET_NAMES, type ProductSpec } from "../../api/product-spec.js";
 import { formatTime, type Instant } from "../../api/time.js";
+import { errorCode, isAbsent, readSmallFile } from "../../disk/file-access.js";
+import { readLicensePath } from "../../disk/license-files.js";
 import { licensesRefused, updateProduct } from "../../issuer/keys/product-update.js";
 import { forLicenses, howToGetKey, keysFitFor } from "../../issuer/keys/signer.js";
 import { DATE_RULE, parseEnd } from "../../issuer/order.js";
+import { shownValue } from "../../issuer/propose/product-text.js";
+import { type Proposed, proposeProduct } from "../../issuer/propose/propose.js";
+import { readPublicKeys } from "../../issuer/propose/sample.js";
+import { createFile } from "../../issuer/records/storage.js";
 import { idleFields } from "../../license/product/idle-fields.js";
 import type { TrustedKey } from "../../license/product/keys.js";
-import { wholeNumber } from "../options.js";
+import { printable, quote } from "../../text/wording.js";
+import { atOption, clusterIdOption, wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
-import type { Row } from "../verdict-text.js";
+import { type Row, rowsText, verdictText } from "../verdict-text.js";
 import {
   type FolderFlags,
   folderOf,
@@ -25,6 +32,13 @@ type Fields = Pick<
   "preset" | "format" | "issuer" | "audience" | "graceDays" | "renewalUrl" | "requireManifests"
 >;
 
+interface SampleFlags {
+  fromLicense?: string;
+  publicKey?: string;
+  clusterId?: string;
+  at?: Instant;
+}
+
 interface Flags extends FolderFlags, Fields {
   retireKey?: string[];
   signsUntil?: Instant;
@@ -33,7 +47,9 @@ interface Flags extends FolderFlags, Fields {
 
 export function command(): Command {
   return vendorCommand("product")
-    .description("write or update the LicensedProduct and jwks.json from the public keys")
+    .description(
+      "write or update the LicensedProduct and jwks.json from the public keys, or propose one from a license",
+    )
     .argument("[name]", "the product's name; needed only the first time")
     .addOption(new Option("--preset <preset>", "a built-in format with its tiers and rules").choices(PRESET_NAMES))
     .addOption(new Option("--format <format>", "the license format (default: detached)").choices(FORMATS))
@@ -45,11 +61,72 @@ export function command(): Command {
     .option("--retire-key <id>", "this key signs nothing new; what it has signed stays good (repeatable)", repeated)
     .option("--signs-until <date>", "when --retire-key takes effect (default: now)", toEnd)
     .option("--revoke-key <id>", "nothing that this key ever signed is accepted (repeatable)", repeated)
+    .optionsGroup("From a license that you already issue:")
+    .addOption(
+      new Option("--from-license <path>", "propose a new product that reads this license").conflicts([
+        "preset",
+        "format",
+        "retireKey",
+        "signsUntil",
+        "revokeKey",
+      ]),
+    )
+    .option(
+      "--public-key <file>",
+      "the key that verifies it: PEM, a certificate, JWK, JWKS, or Ed25519 in hex or base64",
+    )
+    .addOption(clusterIdOption())
+    .addOption(atOption())
     .addHelpText(
       "after",
       "\nEdit the file for tiers, limits and the fallback: an update keeps your fields and comments.",
     )
-    .action(refusing(writeProduct));
+    .action(refusing(run));
+}
+
+async function run(
+  name: string | undefined,
+  { fromLicense, publicKey, clusterId, at, ...flags }: Flags & SampleFlags,
+): Promise<void> {
+  if (fromLicense === undefined) {
+    if ((publicKey ?? clusterId ?? at) === undefined) return writeProduct(name, flags);
+    throw new UsageError("--public-key, --cluster-id and --at need --from-license PATH.");
+  }
+  if (publicKey === undefined)
+    throw new UsageError("--from-license needs --public-key FILE, the key that verifies it.");
+  const { dir, keysDir, product, ...fields } = flags;
+  const keys = readPublicKeys(await readNamed(publicKey, "--public-key", readSmallFile), publicKey);
+  const files = await readNamed(fromLicense, "--from-license", readLicensePath);
+  const proposed = await proposeProduct({ name, files, keys, fields, clusterId, now: at ?? thisSecond() });
+  const path = folderOf(flags).product;
+  if (!(await createFile(path, proposed.text))) {
+    throw new UsageError(`${path} exists, and is left as it is. Write the proposal beside it with --product FILE.`);
+  }
+  showProposal(proposed, path);
+}
+
+/** A key or a license that is pasted in place of its path must not be repeated in the message. */
+function readNamed<T>(path: string, flag: string, read: (path: string) => Promise<T>): Promise<T> {
+  return read(path).catch((error: unknown) => {
+    const isMissing = isAbsent(error) || (error instanceof Error && errorCode(error.cause) === "ENAMETOOLONG");
+    throw isMissing ? new UsageError(`${flag} names no file. Give a path, not the content.`) : error;
+  });
+}
+
+function showProposal({ product, guesses, unmapped, warnings, verdict }: Proposed, path: string): void {
+  const guessRows = guesses.map(
+    ({ path: field, value }): Row => [printable(field.join(".")), [value].flat().join(", ")],
+  );
+  const unmappedRows = unmapped.map((claim): Row => [quote(claim.pointer), shownValue(claim)]);
+  const sections = [
+    `${printable(`Wrote ${path}: the product ${product.name}, with ${product.spec.format} licenses.`)}\n`,
+    guessRows.length > 0 && `Guessed:\n${rowsText(guessRows)}`,
+    unmappedRows.length > 0 && `Not mapped:\n${rowsText(unmappedRows)}`,
+    verdictText(verdict),
+    `Next: ${printable(`check each guess in the file, and try other licenses with "signet verify FILE --product ${path}".`)}\n`,
+  ];
+  process.stdout.write(sections.filter(Boolean).join("\n"));
+  warn([...warnings, ...idleFields(product.spec)]);
 }
 
 async function writeProduct(name: string | undefined, flags: Flags): Promise<void> {

@@ -4,7 +4,7 @@ import { API_VERSION, type ProductSpec } from "../../api/product-spec.js";
 import { formatTime, type Instant, parseTime } from "../../api/time.js";
 import { ifAbsent, readSmallFile, writeAtomically } from "../../disk/file-access.js";
 import { editProduct, KUBERNETES_YAML, type SpecChange } from "../../disk/product-editor.js";
-import type { KeyEntry } from "../../license/product/keys.js";
+import { type KeyEntry, shortFingerprint } from "../../license/product/keys.js";
 import type { Product } from "../../license/product/product.js";
 import { parseProduct } from "../../license/product/product-file.js";
 import { attempt, isFault } from "../../license/reasons.js";
@@ -19,7 +19,7 @@ import type { VendorFolder } from "../vendor-folder.js";
 import { readKeys, type StoredKey } from "./key-store.js";
 
 /** Long enough for a customer who has lost a cluster to get a license for the new one. */
-const RESTORE_GRACE_DAYS = 30;
+export const RESTORE_GRACE_DAYS = 30;
 const OBJECT_NAME = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/;
 
 export interface ProductUpdate {
@@ -97,8 +97,12 @@ function newProductFile(folder: VendorFolder, { name, guide = "" }: ProductUpdat
   );
 }
 
+export function isProductName(name: string): boolean {
+  return OBJECT_NAME.test(name);
+}
+
 export function checkProductName(name: string): void {
-  if (OBJECT_NAME.test(name)) return;
+  if (isProductName(name)) return;
   throw new IssuerError(
     `${quote(name)} is no name for Kubernetes. Use up to 63 lower-case letters, digits and dashes.`,
   );
@@ -114,7 +118,12 @@ function keyChanges(product: Product, keys: readonly StoredKey[], update: Produc
     .filter(({ id }) => !listed.some((entry) => entry.id === id))
     .map(({ id, jwk }): KeyEntry => ({ id, publicKey: JSON.stringify(jwk) }));
   const appended = [...marked, ...added];
-  const entries = [...listed, ...appended];
+  // A key with no id is called by its fingerprint, as the command lists it.
+  const named = listed.map((entry, index): KeyEntry => {
+    const key = product.keys[index];
+    return { ...entry, id: entry.id ?? (key && shortFingerprint(key)) };
+  });
+  const entries = [...named, ...appended];
   return [
     ...appended.map((entry, index): SpecChange => [["keys", listed.length + index], entry]),
     ...update.retire.map((id) => retirement(entries, id, update)),
