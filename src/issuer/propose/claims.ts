@@ -47,7 +47,7 @@ function wordsOf(steps: readonly string[]): string {
 
 /** Whether a product can point at it: YAML, Helm and the API server must all keep the pointer as it is. */
 export function isMappable({ pointer, steps, words }: Claim): boolean {
-  const isPlain = pointer.length <= MAX_POINTER && /^(?:[ -~]|[\p{L}\p{N}\p{M}])+$/u.test(pointer);
+  const isPlain = pointer.length <= MAX_POINTER && /^[ -~\p{L}\p{N}\p{M}]+$/u.test(pointer);
   return isPlain && !steps.includes("") && !steps.includes("__proto__") && !SECRET.test(words);
 }
 

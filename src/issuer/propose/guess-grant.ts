@@ -3,7 +3,7 @@ import { isRecord } from "../../license/verify/input/json.js";
 import { quote, quoteList } from "../../text/wording.js";
 import { type Claim, isMappable, isTextList, looksLikeLimit } from "./claims.js";
 import type { ByNameField, Proposal } from "./proposal.js";
-import { FEATURES, LIMIT, LIMITS, RESTRICTION, VALUES } from "./vocabulary.js";
+import { FEATURES, LIMIT, LIMITS, RESTRICTION, SECRET, VALUES } from "./vocabulary.js";
 
 /** A member with such a name stands for the object around it, as in `sso: {enabled: true}`. */
 const GENERIC_NAME = /^(enabled|allowed|value|limit|max|count|quantity|amount)$/i;
@@ -11,7 +11,9 @@ const GENERIC_NAME = /^(enabled|allowed|value|limit|max|count|quantity|amount)$/
 export function guessGrant(proposal: Proposal): void {
   const features = proposal.named(FEATURES).find((claim) => isTextList(claim.value) || isFlat(proposal, claim));
   const limits = proposal.named(LIMITS).find((claim) => isFlat(proposal, claim));
-  const values = proposal.named(VALUES).find(({ value }) => isRecord(value));
+  const values = proposal
+    .named(VALUES)
+    .find((claim) => isRecord(claim.value) && (claim.pointer === "/values" || !holdsSecret(proposal, claim)));
   const inFeatures = membersOf(proposal, features);
   const switches = inFeatures.filter((claim) => isSwitch(claim, inFeatures));
   const hasAmounts = inFeatures.some(isNumber) && !switches.some(isNumber);
@@ -83,6 +85,10 @@ function keepAsValue(proposal: Proposal, claim: Claim): void {
   if (name === undefined) return;
   proposal.mapByName("valuesByName", name, claim, "a setting for the app.");
   warnIfLimit(proposal, claim);
+}
+
+function holdsSecret({ claims }: Proposal, object: Claim): boolean {
+  return claims.some(({ pointer, words }) => pointer.startsWith(`${object.pointer}/`) && SECRET.test(words));
 }
 
 function membersOf(proposal: Proposal, object: Claim | undefined): Claim[] {

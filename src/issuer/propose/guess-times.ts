@@ -48,6 +48,7 @@ function findEnd(proposal: Proposal, hasExp: boolean): Claim | undefined {
   const unknown = times.filter(({ words }) => ![...ISSUED, ...START].some((pattern) => pattern.test(words)));
   const end = ends[0] ?? unknown.sort(byTime).at(-1);
   if (end && !(isTime(end) && isMappable(end))) throw unreadableEnd(end);
+  if (end) proposal.warnings.push(`${quote(end.pointer)} is taken for the expiry only because no other claim is one.`);
   return end;
 }
 

@@ -11,18 +11,18 @@ import { guessAudience, guessHolder, guessPlan } from "./guess-names.js";
 import { guessTimes } from "./guess-times.js";
 import { type PointerField, Proposal } from "./proposal.js";
 import type { Sample } from "./sample.js";
-import { ANY_END, EXPIRY, RESTRICTION } from "./vocabulary.js";
+import { ANY_END, EXPIRY, LIMIT, RESTRICTION } from "./vocabulary.js";
 
 /** A default pointer cannot be removed, only sent where there is nothing. */
 const NOWHERE = "/not-mapped";
 
-/** What each format's reader takes by itself, and the structure around it. */
+/** What each format's reader takes by itself, and the structure and record-keeping around it. */
 const READ_BY_FORMAT: Readonly<Record<Exclude<Format, "jwt">, RegExp>> = {
   detached:
     /^\/(schema_version|type|product|key_id|runtime_signing\/kid|license_id|edition|issued_at|expires_at|customer(\/name)?|validity\/not_(before|after)|(entitlements\/)?(features|limits)|entitlements\/values|renewal_of|lineage|cluster_ids|versions|grace_days|production_use)$/,
   "signed-json": /^\/(version|tier|customer|issued_at|expires_at|production_use|data_residency|features|max_[^/]*)$/,
   keygen:
-    /^\/(product\/id|license\/(id|created|expiry)|policy\/(duration|expirationStrategy)|meta|included|data\/(id|type|links|relationships|attributes\/(name|expiry|suspended|status|fingerprint)))$/,
+    /^\/(product\/id|license\/(id|created|expiry)|policy\/(duration|expirationStrategy)|meta|included|data\/(id|type|links|relationships|attributes\/(name|expiry|suspended|status|fingerprint|uses|created|updated|last[A-Z]\w*|next[A-Z]\w*)))$/,
   replicated:
     /^\/(apiVersion|kind|metadata|status|spec\/(licenseID|appSlug|customerName|licenseType|licenseSequence|entitlements))$/,
 };
@@ -142,5 +142,6 @@ function termLike(claim: Claim): string | undefined {
   const isEnd = looksLikeTime(claim) ? ANY_END.test(words) : EXPIRY.some((pattern) => pattern.test(words));
   if (isEnd && value !== null) return "end the license";
   if (typeof value === "boolean" && RESTRICTION.test(words)) return "switch the license off";
-  return looksLikeLimit(claim) ? "be a limit" : undefined;
+  if (typeof value === "number" && looksLikeTime(claim)) return "be a time or a limit";
+  return looksLikeLimit(claim) || (typeof value === "string" && LIMIT.test(words)) ? "be a limit" : undefined;
 }

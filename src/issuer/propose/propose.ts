@@ -20,7 +20,7 @@ import { openSample, type Sample } from "./sample.js";
 
 const UUID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/;
 const PERPETUAL =
-  "The license never expires, as this product reads it. If yours do, propose from one that has an expiry.";
+  "The license never expires, as this product reads it. If it should, set claims.expiresAt, or propose from another.";
 
 export interface ProposalRequest {
   /** Absent: the product that the license names. */

@@ -29,13 +29,14 @@ export const CUSTOMER = [
 ];
 export const TIER = [
   whole("tier"),
-  whole("(tier|plan|edition|sku)(_short_name|_name|_code)?|feature_set"),
+  whole("(plan|edition|sku)_(short_name|code)"),
+  whole("(tier|plan|edition|sku)(_name)?|feature_set"),
   ending("(plan|edition)_name"),
   whole("(product_)?subscription|package|level|type"),
 ];
 export const AUDIENCE = [whole("(product|app|application)(_name|_id|_slug)?")];
 export const CLUSTER_IDS = [
-  ending("(cluster|deployment|installation|instance|machine|hardware)_(uu|u)?ids?"),
+  ending("(cluster|deployment|install|installation|instance|machine|hardware)_(uu|u)?ids?"),
   whole("did|fingerprint"),
 ];
 export const TRIAL = [whole("(is_)?(trial|eval|evaluation|demo|nfr)(_licen[sc]e)?")];
@@ -64,7 +65,7 @@ export const LIMIT = having("max|maximum|limits?|quotas?|count|seats|users|nodes
 
 /** Numbers and switches that grant nothing. */
 export const BOOKKEEPING =
-  /(^|_)(id|ids|aid|uid|nonce|serial|version|ver|rev|revision|sequence|schema|zip|phone)$|^[vn]$|(^|_)(warn|grace|update|refresh)_/;
+  /(^|_)(id|ids|jti|sub|aid|uid|nonce|serial|version|ver|rev|revision|sequence|schema|zip|phone)$|^[vn]$|(^|_)(warn|grace|update|refresh)_/;
 /** A switch that takes away. As a feature it would be misread. */
 export const RESTRICTION = ending("revoked|suspended|disabled|banned|blocked|expired|active|valid");
 /** Never mapped, since a term is shown in status and logs, and never printed. */
