@@ -26,6 +26,8 @@ export function guessGrant(proposal: Proposal): void {
   if (numeric.length > 0) {
     proposal.warnings.push(`${quoteList(numeric)} read as switches. Add any that is a limit to claims.limitsByName.`);
   }
+  const unset = listed.filter(({ value }) => value === null && amounts === features).map(({ pointer }) => pointer);
+  if (unset.length > 0) proposal.warnings.push(`null in ${quoteList(unset)} reads as a limit that is unlimited.`);
   for (const claim of [...switches, ...listed]) proposal.take(claim);
   if (isTextList(features?.value)) proposal.take(features);
 

@@ -65,6 +65,7 @@ it.each([
   [{ memory: 4_294_967_296 }, '"/memory" may be a time or a limit'],
   [{ seats: 0 }, 'set "unlimited: 0"'],
   [{ features: { clusters: 1 } }, '"/features/clusters" read as switches'],
+  [{ features: { seats: 5, ldap: null } }, 'null in "/features/ldap" reads as a limit that is unlimited'],
   [{ ends: END * 1000 }, '"/ends" may end the license'],
   [{ suspended: false }, '"/suspended" may switch the license off'],
 ])("warns about %j, in the file too", async (content, warning) => {
