@@ -6,6 +6,9 @@ import { Rejection } from "../../reasons.js";
 import { isRecord } from "../input/json.js";
 import { claimAt } from "./pointers.js";
 
+/** In milliseconds. As seconds it is the year 5138. */
+const YEAR_1973 = 1e11;
+
 type Pointer = string | undefined;
 
 export function mappingError(cause: string): Rejection {
@@ -70,7 +73,9 @@ export class ClaimReader {
           const day = /^\d{4}-\d\d-\d\d$/.test(value) ? parseTime(`${value}T00:00:00Z`) : undefined;
           return day === undefined ? parseTime(value) : day + (ofDay === "end" ? DAY - SECOND : 0);
         }
-        const instant = typeof value === "number" ? Math.floor(value * (inMs ? 1 : SECOND)) : -1;
+        if (typeof value !== "number") return undefined;
+        // Libraries add iat and nbf in seconds, whatever the other times are in. As 1970, they would hold nothing back.
+        const instant = Math.floor(value * (inMs && (ofDay === "end" || value > YEAR_1973) ? 1 : SECOND));
         return instant >= 0 && instant <= END_OF_TIME ? instant : undefined;
       },
     );

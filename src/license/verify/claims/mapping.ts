@@ -37,7 +37,8 @@ interface Mapping {
 export function mapClaims(format: MappedFormat, signed: SignedContent, spec: ResolvedSpec): VerifiedLicense {
   const read = new ClaimReader(signed.content, spec);
   const at = pointersOf(format, spec);
-  const registered: ClaimPointers = format === "jwt" ? REGISTERED : {};
+  const registered: ClaimPointers =
+    format === "jwt" ? REGISTERED : spec.claims ? { expiresAt: REGISTERED.expiresAt } : {};
   const mapping = { read, at, registered, own: signed };
 
   const issuedAt = read.time(at.issuedAt, "start") ?? read.time(registered.issuedAt, "start") ?? signed.terms.issuedAt;
@@ -101,13 +102,17 @@ function timesOf({
   own,
 }: Mapping): Pick<Terms, "notBefore" | "expiresAt" | "graceEndsAt"> & Pick<OwnReading, "earlyEnd"> {
   const starts = [read.time(at.notBefore, "start"), read.time(registered.notBefore, "start")].filter(isGiven);
-  const isMapped = read.any(at.expiresAt) !== undefined;
-  const termEnd = isMapped ? read.time(at.expiresAt, "end") : own.terms.expiresAt;
+  const mapped = read.time(at.expiresAt, "end");
+  const [isMapped, termEnd] = [mapped !== undefined, mapped ?? own.terms.expiresAt];
   // Where exp is the end of grace it must not shorten the term. It still ends a token whose term is not found.
   const exp = isMapped && at.graceEndsAt === registered.expiresAt ? undefined : read.time(registered.expiresAt, "end");
   const ends = [termEnd, exp, own.fileExpiresAt].filter(isGiven);
   const expiresAt = ends.length > 0 ? Math.min(...ends) : undefined;
-  const byExp = isMapped && expiresAt !== termEnd && expiresAt === exp && "Its exp comes before the end of its term.";
+  const byExp =
+    read.any(at.expiresAt) !== undefined &&
+    expiresAt !== termEnd &&
+    expiresAt === exp &&
+    "Its exp comes before the end of its term.";
   return {
     notBefore: starts.length > 0 ? Math.max(...starts) : undefined,
     expiresAt,
