@@ -47,7 +47,8 @@ test("the standby takes over from a leader that is deleted, and the last to stop
 test("a pod that starts before its License is ready shows its app no 503", async () => {
   await scaleOperator(0);
   const shop = await Namespace.create("early");
-  await shop.helm("install", "acme", chart, {}, [...licenseFlags(vendor.detached()), "--wait=hookOnly"]);
+  const values = { signet: { sidecar: { requireSnapshot: false } } };
+  await shop.helm("install", "acme", chart, values, [...licenseFlags(vendor.detached()), "--wait=hookOnly"]);
   const app = await AppPod.of(shop, "acme");
   await expect.poll(() => app.log("signet-sidecar").catch(String)).toContain("listening");
   await expect.poll(() => shop.kubectl("describe", "pod", app.name)).toMatch(/Startup probe failed.*503/);
@@ -62,7 +63,8 @@ test("a pod that starts before its License is ready shows its app no 503", async
 test("with the operator scaled to zero the app still gets answers, and the license expires on time", async () => {
   await scaleOperator(1);
   const shop = await Namespace.create("alone");
-  await shop.helm("install", "acme", chart, {}, licenseFlags(vendor.detached()));
+  // Else the first license would be held, and take over when the short one ends.
+  await shop.helm("install", "acme", chart, { license: { keepLastValid: false } }, licenseFlags(vendor.detached()));
   const app = await AppPod.of(shop, "acme");
   const end = Math.ceil(Date.now() / 1000) * 1000 + 40_000;
   await shop.apply(licenseSecret("acme-license", vendor.detached({ license_id: "short", until: iso(end) })));
