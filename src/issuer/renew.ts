@@ -43,7 +43,11 @@ export async function renew(
   const { product, folder, now } = issuer;
   const overview = await readOverview(folder, now);
   const recorded = (id: string): Entry | undefined => overview.find(({ licenseId }) => licenseId === id);
-  const outside = recorded(which) ? undefined : issuedOf(await verifyOwn(await filesAt(which), product), now);
+  const verified = recorded(which) ? undefined : await verifyOwn(await filesAt(which), product);
+  if (verified?.terms.suspended && !force) {
+    throw new IssuerError(`${which} is suspended. To give its customer a new license all the same, add --force.`);
+  }
+  const outside = verified && issuedOf(verified, now);
   const previous = recorded(outside?.licenseId ?? which) ?? outside;
   if (!previous) throw notFound(which);
   const successors = sameExpiry ? [replacementOf(previous, overview, now) ?? []].flat() : overview;

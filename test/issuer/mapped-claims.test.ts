@@ -1,11 +1,14 @@
 // The issuer writes through the mapping that the verifier reads by.
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { parse } from "yaml";
 import { writeJwt } from "../../src/issuer/formats/jwt.js";
 import { writeSignedJson } from "../../src/issuer/formats/signed-json.js";
 import { verifyLicense } from "../../src/license/verify/verify-license.js";
+import { writeFiles } from "../support/cli.js";
 import { Office } from "../support/issuer.js";
-import { Vendor } from "../support/vendor.js";
+import { keygenCheckout } from "../support/other-issuers.js";
+import { keyPair, Vendor } from "../support/vendor.js";
 
 const LAYOUTS = [
   {},
@@ -79,4 +82,24 @@ test("a vendor moves from tokens to signed files, and renews a token that is in 
   expect(await office.verdict("licenses/old")).toMatchObject({ mode: "Licensed", licenseId: "old" });
   expect(await office.verdict("licenses/new")).toMatchObject({ mode: "Licensed", limits: { users: 5 } });
   expect(JSON.parse(office.read("licenses/new/license.json"))).toMatchObject({ renewal_of: "old" });
+});
+
+test("a token's standard claims stay in seconds beside the vendor's own milliseconds", async () => {
+  const office = await Office.open("--format jwt");
+  office.setSpec({ claims: { timeUnit: "Milliseconds", expiresAt: "/ends" } });
+  await office.must("issue --customer Works --expires 2039-12-31 --out out");
+  const payload = JSON.parse(Buffer.from(office.read("out/license.key").split(".")[1], "base64url").toString());
+  expect(payload).toMatchObject({ exp: 2_208_988_799, ends: 2_208_988_799_000 });
+});
+
+test("a suspended Keygen license is renewed only by force", async () => {
+  const [office, { pem, privateKey }] = [await Office.open(), keyPair()];
+  office.setSpec({
+    alsoAccept: ["keygen"],
+    keys: [...parse(office.read("product.yaml")).spec.keys, { publicKey: pem }],
+  });
+  const data = { id: "k", type: "licenses", attributes: { name: "Works", expiry: null, suspended: true } };
+  writeFiles(office.dir, { "k.lic": keygenCheckout({ meta: {}, data }, privateKey) });
+  expect(await office.refusal("renew k.lic --days 30")).toContain("suspended");
+  await office.must("renew k.lic --days 30 --force");
 });

@@ -52,9 +52,8 @@ export function mappedClaims(format: Written, draft: Draft, product: Product, re
 export function timeClaim(
   format: Written,
   instant: Instant | undefined,
-  { spec }: Product,
+  unit: ClaimPointers["timeUnit"],
 ): number | string | undefined {
-  const unit = spec.claims?.timeUnit;
   if (instant === undefined) return undefined;
   if (format !== "jwt" && unit === undefined) return formatTime(instant);
   return unit === "Milliseconds" ? instant : Math.floor(instant / SECOND);
@@ -91,7 +90,7 @@ function identityOf(draft: Draft, { name, spec }: Product, at: ClaimPointers): P
 
 function timesOf(format: Written, draft: Draft, product: Product, at: ClaimPointers): Placed[] {
   const { claims, graceDays } = product.spec;
-  const time = (instant: Instant | undefined): unknown => timeClaim(format, instant, product);
+  const time = (instant: Instant | undefined): unknown => timeClaim(format, instant, claims?.timeUnit);
   const graceEndsAt = draft.expiresAt && draft.expiresAt + (draft.graceDays ?? graceDays) * DAY;
   // A pointer that matches nothing may be a typo, while null says that the license is perpetual.
   const never = at.expiresAt === "/exp" || claims?.expiresAt === undefined ? undefined : null;

@@ -1,9 +1,13 @@
 // Which claims are the license's times. In doubt it ends too early, which a vendor sees, and never too late.
+import { DAY } from "../../api/time.js";
 import { quote } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
 import { type Claim, instantOf, isInMilliseconds, isMappable, looksLikeTime } from "./claims.js";
 import type { Proposal } from "./proposal.js";
 import { ANY_END, EXPIRY, GRACE, ISSUED, START } from "./vocabulary.js";
+
+/** A later exp is rather the life of the token itself. */
+const LONGEST_GRACE = 92 * DAY;
 
 export function guessTimes(proposal: Proposal, isToken: boolean): void {
   const [exp, iat, nbf] = ["/exp", "/iat", "/nbf"].map((pointer) => (isToken ? proposal.at(pointer) : undefined));
@@ -13,14 +17,9 @@ export function guessTimes(proposal: Proposal, isToken: boolean): void {
 
   // One unit serves every number, and the end matters most.
   const others = proposal.named([...ISSUED, ...START, ...GRACE]).filter(looksLikeTime);
-  const inMs = isInMilliseconds([tokenEnd, end, nbf, iat, ...others].find(isNumber)?.value);
+  const inMs = isInMilliseconds([end, tokenEnd, nbf, iat, ...others].find(isNumber)?.value);
   const fits = (claim: Claim): boolean => isTime(claim) && (!isNumber(claim) || isInMilliseconds(claim.value) === inMs);
   if (inMs) proposal.set(["claims", "timeUnit"], "Milliseconds", "the times are too large for seconds.");
-  for (const claim of [iat, nbf].filter((each) => inMs && each && isNumber(each) && !fits(each))) {
-    proposal.warnings.push(
-      `${quote(claim?.pointer ?? "")} is in seconds and the expiry in milliseconds, so it reads as 1970.`,
-    );
-  }
 
   const term = end && (end.value === null || fits(end)) ? end : undefined;
   proposal.map("expiresAt", term, "the end of the term.");
@@ -29,8 +28,9 @@ export function guessTimes(proposal: Proposal, isToken: boolean): void {
   if (!iat) proposal.map("issuedAt", first(ISSUED), "when it was issued.");
   if (!nbf) proposal.map("notBefore", first(START), "the start of the term.");
   proposal.map("graceEndsAt", first(GRACE), "the end of the grace period.");
-  if (term && tokenEnd && !proposal.isMapped("graceEndsAt") && byTime(tokenEnd, term) > 0 && term.value !== null) {
-    proposal.map("graceEndsAt", tokenEnd, "exp is after the end of the term, so the time between them is grace.");
+  const gap = term && tokenEnd && term.value !== null ? byTime(tokenEnd, term) : 0;
+  if (gap > 0 && gap <= LONGEST_GRACE && !proposal.isMapped("graceEndsAt") && tokenEnd && fits(tokenEnd)) {
+    proposal.map("graceEndsAt", tokenEnd, "exp is soon after the end of the term, so the time between them is grace.");
   }
   requireEnd(proposal, term?.value === null ? tokenEnd : (term ?? tokenEnd));
 }

@@ -22,7 +22,8 @@ export function idleFields(spec: ResolvedSpec): string[] {
   );
   return [
     ...idle.map(
-      ([field]) => `spec.${field} does nothing for ${formats.join(" or ")} licenses. Remove it, or check spec.format.`,
+      ([field]) =>
+        `spec.${field} does nothing for ${formats.join(" or ")} licenses. Remove it, or check spec.format and spec.alsoAccept.`,
     ),
     ...(spec.claims?.audience && isMapped && spec.audience === undefined
       ? ["spec.claims.audience does nothing without spec.audience. Set the name that a license must have."]

@@ -19,8 +19,13 @@ describe("the expiry", () => {
     [{ a: "2026-01-01T00:00:00Z", b: "2030-01-01T00:00:00Z" }],
     [{ expires: END + 99, term_end: END }],
     [{ exp: END, expires: END + 99 }],
+    [{ exp: END + 99, ends: END * 1000 }],
   ])("is found in %j", async (content) => {
     expect((await token(content)).verdict.expiresAt).toBe("2030-01-01T00:00:00Z");
+  });
+
+  it("is not followed by years of grace, where exp is far off", async () => {
+    expect((await token({ ends: END, exp: END + 1e8 })).verdict.graceEndsAt).toBeUndefined();
   });
 
   it.each([{ exp: END }, { ends: END }])("must then be in every license: %j", async (content) => {
@@ -66,7 +71,7 @@ it.each([
   [{ seats: 0 }, 'set "unlimited: 0"'],
   [{ features: { clusters: 1 } }, '"/features/clusters" read as switches'],
   [{ features: { seats: 5, ldap: null } }, 'null in "/features/ldap" reads as a limit that is unlimited'],
-  [{ ends: END * 1000 }, '"/ends" may end the license'],
+  [{ ends: "31/12/2029" }, '"/ends" may end the license'],
   [{ suspended: false }, '"/suspended" may switch the license off'],
 ])("warns about %j, in the file too", async (content, warning) => {
   const { warnings, text } = await token({ exp: END, ...content });

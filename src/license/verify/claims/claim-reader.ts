@@ -61,8 +61,11 @@ export class ClaimReader {
     return this.#read(pointer, expected, () => (typeof value === "number" && value >= 0 ? value : undefined));
   }
 
-  /** A date with no time is the start of that day in UTC, or its last second. */
-  time(pointer: Pointer, ofDay: "start" | "end"): Instant | undefined {
+  /**
+   * A date with no time is the start of that day in UTC, or its last second. Libraries add iat, nbf and exp in seconds,
+   * whatever the vendor's own times are in, so `mayBeSeconds` takes a number that would else be before 1973 for such.
+   */
+  time(pointer: Pointer, ofDay: "start" | "end", mayBeSeconds = ofDay === "start"): Instant | undefined {
     const inMs = this.spec.claims?.timeUnit === "Milliseconds";
     const hint = inMs ? "" : " (for milliseconds, set claims.timeUnit)";
     return this.#read(
@@ -74,8 +77,7 @@ export class ClaimReader {
           return day === undefined ? parseTime(value) : day + (ofDay === "end" ? DAY - SECOND : 0);
         }
         if (typeof value !== "number") return undefined;
-        // Libraries add iat and nbf in seconds, whatever the other times are in. As 1970, they would hold nothing back.
-        const instant = Math.floor(value * (inMs && (ofDay === "end" || value > YEAR_1973) ? 1 : SECOND));
+        const instant = Math.floor(value * (inMs && (!mayBeSeconds || value > YEAR_1973) ? 1 : SECOND));
         return instant >= 0 && instant <= END_OF_TIME ? instant : undefined;
       },
     );

@@ -105,7 +105,10 @@ function timesOf({
   const mapped = read.time(at.expiresAt, "end");
   const [isMapped, termEnd] = [mapped !== undefined, mapped ?? own.terms.expiresAt];
   // Where exp is the end of grace it must not shorten the term. It still ends a token whose term is not found.
-  const exp = isMapped && at.graceEndsAt === registered.expiresAt ? undefined : read.time(registered.expiresAt, "end");
+  const exp =
+    isMapped && at.graceEndsAt === registered.expiresAt
+      ? undefined
+      : read.time(registered.expiresAt, "end", at.expiresAt !== registered.expiresAt);
   const ends = [termEnd, exp, own.fileExpiresAt].filter(isGiven);
   const expiresAt = ends.length > 0 ? Math.min(...ends) : undefined;
   const byExp =

@@ -85,6 +85,7 @@ describe.each([
     [{ from: seconds(EARLY), to: Date.parse(LATE) }, { timeUnit: "Milliseconds" }, { reason: "NotYetValid" }],
     [{ exp: seconds(EARLY) }, {}, { expiresAt: EARLY, codes: [] }],
     [{ to: null, exp: seconds(EARLY) }, { graceEndsAt: "/exp" }, { expiresAt: EARLY }],
+    [{ exp: seconds(EARLY), to: Date.parse(LATE) }, { timeUnit: "Milliseconds" }, { expiresAt: EARLY }],
     [{ to: null }, {}, { mode: "Licensed", expiresAt: undefined, codes: [] }],
     [{ until: "2020-01-01" }, {}, { mode: "Licensed", codes: ["ClaimNotFound"] }],
     [{ to: LATE, demo: true }, { trial: "/demo" }, { productionUse: false }],
