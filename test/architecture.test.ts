@@ -9,14 +9,15 @@ const MAY_IMPORT: Record<string, string[]> = {
   license: [],
   kube: [],
   client: ["license"],
-  coherence: ["license"],
+  usage: ["license"],
+  coherence: ["license", "usage"],
   disk: ["license"],
   state: ["license", "disk"],
   sidecar: ["license", "disk", "state"],
-  operator: ["license", "coherence", "kube", "state"],
-  customer: ["license", "disk", "kube"],
+  operator: ["license", "usage", "coherence", "kube", "state"],
+  customer: ["license", "usage", "disk", "kube"],
   issuer: ["license", "coherence", "disk", "customer"],
-  cli: ["license", "coherence", "kube", "disk", "state", "sidecar", "operator", "customer", "crds"],
+  cli: ["license", "usage", "coherence", "kube", "disk", "state", "sidecar", "operator", "customer", "crds"],
   "cli/issuer": ["license", "coherence", "disk", "customer", "issuer", "cli"],
 };
 
@@ -53,7 +54,7 @@ it("has a source folder for each folder of tests", () => {
 });
 
 it("keeps I/O and the clock out of the pure layers", () => {
-  const isPure = ({ file }: { file: string }) => [...BASE, "license", "coherence"].includes(layerOf(file));
+  const isPure = ({ file }: { file: string }) => [...BASE, "license", "usage", "coherence"].includes(layerOf(file));
   const builtIns = imports.filter(isPure).filter(({ target }) => target.startsWith("node:"));
   expect(new Set(builtIns.map(({ target }) => target))).toEqual(new Set(["node:crypto", "node:util"]));
   expect(

@@ -13,7 +13,7 @@ export const ALGORITHMS = [
   "ES256", "ES384", "ES512",
   "EdDSA",
 ] as const;
-export const COUNTS = ["Reported", "Replicas", "Nodes", "CPU"] as const;
+export const COUNTS = ["Reported", "Replicas", "Nodes", "CPU", "Resource", "NodesUsed"] as const;
 export const MAX_KEYS = 64;
 export const MAX_DAYS = 36_500;
 
@@ -100,6 +100,20 @@ const fallbackSchema = z.object({
 const limitSchema = z.object({
   error: optional(name, "The error code of a refusal. Default: <name>_limit_reached."),
   counts: optional(z.enum(COUNTS), "What uses the limit up. Default: Reported, which the app counts itself."),
+  resource: optional(
+    z
+      .string()
+      .check(
+        z.maxLength(317),
+        z.regex(/^(cpu|memory|[a-z0-9.-]+\/[A-Za-z0-9._-]+)$/, "expected cpu, memory or a name such as nvidia.com/gpu"),
+      ),
+    "For Resource: cpu (in cores), memory (in GiB), or an extended resource such as nvidia.com/gpu.",
+  ),
+  nodeSelector: optional(
+    z.record(z.string(), z.string()),
+    "For Nodes and CPU: only the nodes with all of these labels.",
+  ),
+  readyNodesOnly: optional(z.boolean(), "For Nodes and CPU: only the nodes that are Ready."),
 });
 
 const sourcesSchema = z.object({

@@ -24,6 +24,7 @@ export const limitStatusSchema = z.object({
   unlimited: described(z.boolean(), "Whether there is no limit."),
   used: optional(z.number(), "What is in use. Absent if the app counts it, or if it cannot be counted."),
   counts: optional(z.enum(COUNTS), "What the operator counts toward it. Absent if the app counts it."),
+  unit: optional(z.string(), "What limit and used are measured in. Absent if the app counts it."),
 });
 
 export type Finding = z.infer<typeof findingSchema>;

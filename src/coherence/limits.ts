@@ -3,10 +3,11 @@
 import type { COUNTS } from "../api/product-spec.js";
 import type { LimitStatus } from "../api/workload-status.js";
 import { grantedLimit } from "../license/entitlements.js";
-import type { Product } from "../license/product/product.js";
+import { own, type Product } from "../license/product/product.js";
 import { sortedSet } from "../license/terms.js";
 import type { Verdict } from "../license/verdict.js";
 import { plural, quote, quoteList } from "../text/wording.js";
+import { unitOf } from "../usage/units.js";
 import type { ConditionResult } from "./check-result.js";
 import type { Subject } from "./workload.js";
 
@@ -59,13 +60,13 @@ export function limitStatuses(verdict: Verdict, product: Product | undefined, co
       ...(limit !== null && { limit }),
       unlimited: limit === null,
       ...(used !== undefined && { used }),
-      ...(counts && { counts }),
+      ...(counts && { counts, unit: unitOf(own(product?.spec.limits, name) ?? {}) }),
     };
   });
 }
 
-function usedOf(name: string, counts: Counts, { own, elsewhere, cluster }: Counted): number | undefined {
-  if (counts === "Replicas") return (own.get(name) ?? 0) + (elsewhere.get(name) ?? 0);
+function usedOf(name: string, counts: Counts, { own: here, elsewhere, cluster }: Counted): number | undefined {
+  if (counts === "Replicas") return (here.get(name) ?? 0) + (elsewhere.get(name) ?? 0);
   return counts === "Nodes" ? cluster?.nodes : cluster?.cores;
 }
 

@@ -435,6 +435,22 @@ spec:
                           - Replicas
                           - Nodes
                           - CPU
+                          - Resource
+                          - NodesUsed
+                      resource:
+                        description: "For Resource: cpu (in cores), memory (in GiB), or an extended resource such as nvidia.com/gpu."
+                        type: string
+                        maxLength: 317
+                        pattern: ^(cpu|memory|[a-z0-9.-]+\/[A-Za-z0-9._-]+)$
+                      nodeSelector:
+                        description: "For Nodes and CPU: only the nodes with all of these labels."
+                        type: object
+                        maxProperties: 1024
+                        additionalProperties:
+                          type: string
+                      readyNodesOnly:
+                        description: "For Nodes and CPU: only the nodes that are Ready."
+                        type: boolean
                 sources:
                   description: "Outside a cluster: where to look for the license, in this order."
                   type: object

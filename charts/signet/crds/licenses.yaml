@@ -225,6 +225,11 @@ spec:
                           - Replicas
                           - Nodes
                           - CPU
+                          - Resource
+                          - NodesUsed
+                      unit:
+                        description: What limit and used are measured in. Absent if the app counts it.
+                        type: string
                 values:
                   description: The free-form settings granted now.
                   type: object
