@@ -303,6 +303,12 @@ spec:
                         type: array
                         items:
                           type: string
+                      perReplica:
+                        description: For each limit on a resource, what its template lets one replica use.
+                        type: object
+                        maxProperties: 1024
+                        additionalProperties:
+                          type: number
                       findings:
                         description: Where it disagrees with the license or the manifests.
                         type: array

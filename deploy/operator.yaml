@@ -302,6 +302,11 @@ spec:
       expression: request.?subResource.orValue('') == 'scale'
     - name: listed
       expression: "dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)"
+    - name: resources
+      expression: >-
+        variables.status.?limits.orValue([]).filter(l, l.?counts.orValue('') == 'Resource' && has(l.limit))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'unit': dyn(l.unit), 'used': dyn(double(l.?used.orValue(dyn(0)))),
+          'resource': dyn(l.unit == 'cores' ? 'cpu' : l.unit == 'GiB' ? 'memory' : string(l.unit))})
     - name: oldActive
       expression: >-
         oldObject != null
@@ -334,6 +339,20 @@ spec:
         : request.resource.resource == 'daemonsets'
           ? int(dyn(oldObject).?status.?desiredNumberScheduled.orValue(0))
         : [int(variables.oldSpec.?parallelism.orValue(1)), int(variables.oldSpec.?completions.orValue(2147483647))].min()
+    # By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+    - name: oldPod
+      expression: dyn(variables.oldSpec.?template.?spec.orValue(variables.oldSpec))
+    - name: oldAmounts
+      expression: >-
+        variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+          !(r.name in variables.oldLimits) ? 0.0
+          : double(variables.oldReplicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+            : [((variables.oldPod.?containers.orValue([])
+                + variables.oldPod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+              .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+              .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+              quantity(string(variables.oldPod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+            / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
     - name: newActive
       expression: >-
         object != null
@@ -366,6 +385,20 @@ spec:
         : request.resource.resource == 'daemonsets'
           ? int(dyn(object).?status.?desiredNumberScheduled.orValue(0))
         : [int(variables.newSpec.?parallelism.orValue(1)), int(variables.newSpec.?completions.orValue(2147483647))].min()
+    # By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+    - name: newPod
+      expression: dyn(variables.newSpec.?template.?spec.orValue(variables.newSpec))
+    - name: newAmounts
+      expression: >-
+        variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+          !(r.name in variables.newLimits) ? 0.0
+          : double(variables.newReplicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+            : [((variables.newPod.?containers.orValue([])
+                + variables.newPod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+              .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+              .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+              quantity(string(variables.newPod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+            / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
     - name: addedFeatures
       expression: >-
         variables.newFeatures.filter(f, !(f in variables.oldFeatures) && !(f in variables.status.?features.orValue([])))
@@ -378,6 +411,20 @@ spec:
         .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
           - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
         .filter(l, double(l.total) > double(l.limit))
+    # Likewise for resources. The others' share is what their templates ask for, or what is in use if that is more.
+    - name: resourcesExceeded
+      expression: >-
+        variables.resources.map(r, {'r': dyn(r),
+          'new': dyn(variables.newAmounts.filter(a, a.name == r.name)[0].amount),
+          'old': dyn(variables.oldAmounts.filter(a, a.name == r.name)[0].amount),
+          'all': dyn((variables.status.?workloads.orValue([])
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum()),
+          'listed': dyn((variables.listed
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum())})
+        .filter(e, double(e.new) > double(e.old))
+        .map(e, {'r': dyn(e.r), 'total': dyn(double(int(
+          ([double(e.all), double(e.r.used)].max() - double(e.listed) + double(e.new)) * 1000.0 + 0.5)) / 1000.0)})
+        .filter(e, double(e.total) > double(e.r.limit))
     - name: license
       expression: >-
         'the License "' + params.metadata.name + '"'
@@ -406,6 +453,13 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+    - expression: size(variables.resourcesExceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's resources would exceed a limit of its License. Ask for less, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + string(variables.resourcesExceeded[0].r.name) + '" to ' + string(variables.resourcesExceeded[0].total)
+        + ' ' + string(variables.resourcesExceeded[0].r.unit) + ', but ' + variables.license + ' allows ' + string(variables.resourcesExceeded[0].r.limit)
+        + '. Ask for fewer replicas or lower limits, or get a license with a higher limit.'
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -452,6 +506,11 @@ spec:
       expression: request.?subResource.orValue('') == 'scale'
     - name: listed
       expression: "dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)"
+    - name: resources
+      expression: >-
+        variables.status.?limits.orValue([]).filter(l, l.?counts.orValue('') == 'Resource' && has(l.limit))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'unit': dyn(l.unit), 'used': dyn(double(l.?used.orValue(dyn(0)))),
+          'resource': dyn(l.unit == 'cores' ? 'cpu' : l.unit == 'GiB' ? 'memory' : string(l.unit))})
     - name: oldActive
       expression: >-
         oldObject != null
@@ -484,6 +543,20 @@ spec:
         : request.resource.resource == 'daemonsets'
           ? int(dyn(oldObject).?status.?desiredNumberScheduled.orValue(0))
         : [int(variables.oldSpec.?parallelism.orValue(1)), int(variables.oldSpec.?completions.orValue(2147483647))].min()
+    # By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+    - name: oldPod
+      expression: dyn(variables.oldSpec.?template.?spec.orValue(variables.oldSpec))
+    - name: oldAmounts
+      expression: >-
+        variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+          !(r.name in variables.oldLimits) ? 0.0
+          : double(variables.oldReplicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+            : [((variables.oldPod.?containers.orValue([])
+                + variables.oldPod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+              .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+              .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+              quantity(string(variables.oldPod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+            / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
     - name: newActive
       expression: >-
         object != null
@@ -516,6 +589,20 @@ spec:
         : request.resource.resource == 'daemonsets'
           ? int(dyn(object).?status.?desiredNumberScheduled.orValue(0))
         : [int(variables.newSpec.?parallelism.orValue(1)), int(variables.newSpec.?completions.orValue(2147483647))].min()
+    # By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+    - name: newPod
+      expression: dyn(variables.newSpec.?template.?spec.orValue(variables.newSpec))
+    - name: newAmounts
+      expression: >-
+        variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+          !(r.name in variables.newLimits) ? 0.0
+          : double(variables.newReplicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+            : [((variables.newPod.?containers.orValue([])
+                + variables.newPod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+              .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+              .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+              quantity(string(variables.newPod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+            / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
     - name: addedFeatures
       expression: >-
         variables.newFeatures.filter(f, !(f in variables.oldFeatures) && !(f in variables.status.?features.orValue([])))
@@ -528,6 +615,20 @@ spec:
         .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
           - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
         .filter(l, double(l.total) > double(l.limit))
+    # Likewise for resources. The others' share is what their templates ask for, or what is in use if that is more.
+    - name: resourcesExceeded
+      expression: >-
+        variables.resources.map(r, {'r': dyn(r),
+          'new': dyn(variables.newAmounts.filter(a, a.name == r.name)[0].amount),
+          'old': dyn(variables.oldAmounts.filter(a, a.name == r.name)[0].amount),
+          'all': dyn((variables.status.?workloads.orValue([])
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum()),
+          'listed': dyn((variables.listed
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum())})
+        .filter(e, double(e.new) > double(e.old))
+        .map(e, {'r': dyn(e.r), 'total': dyn(double(int(
+          ([double(e.all), double(e.r.used)].max() - double(e.listed) + double(e.new)) * 1000.0 + 0.5)) / 1000.0)})
+        .filter(e, double(e.total) > double(e.r.limit))
     - name: license
       expression: >-
         'the License "' + params.metadata.name + '"'
@@ -556,6 +657,13 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+    - expression: size(variables.resourcesExceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's resources would exceed a limit of its License. Ask for less, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + string(variables.resourcesExceeded[0].r.name) + '" to ' + string(variables.resourcesExceeded[0].total)
+        + ' ' + string(variables.resourcesExceeded[0].r.unit) + ', but ' + variables.license + ' allows ' + string(variables.resourcesExceeded[0].r.limit)
+        + '. Ask for fewer replicas or lower limits, or get a license with a higher limit.'
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -607,6 +715,11 @@ spec:
       expression: request.?subResource.orValue('') == 'scale'
     - name: listed
       expression: "dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)"
+    - name: resources
+      expression: >-
+        variables.status.?limits.orValue([]).filter(l, l.?counts.orValue('') == 'Resource' && has(l.limit))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'unit': dyn(l.unit), 'used': dyn(double(l.?used.orValue(dyn(0)))),
+          'resource': dyn(l.unit == 'cores' ? 'cpu' : l.unit == 'GiB' ? 'memory' : string(l.unit))})
     - name: oldActive
       expression: >-
         oldObject != null
@@ -639,6 +752,20 @@ spec:
         : request.resource.resource == 'daemonsets'
           ? int(dyn(oldObject).?status.?desiredNumberScheduled.orValue(0))
         : [int(variables.oldSpec.?parallelism.orValue(1)), int(variables.oldSpec.?completions.orValue(2147483647))].min()
+    # By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+    - name: oldPod
+      expression: dyn(variables.oldSpec.?template.?spec.orValue(variables.oldSpec))
+    - name: oldAmounts
+      expression: >-
+        variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+          !(r.name in variables.oldLimits) ? 0.0
+          : double(variables.oldReplicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+            : [((variables.oldPod.?containers.orValue([])
+                + variables.oldPod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+              .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+              .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+              quantity(string(variables.oldPod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+            / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
     - name: newActive
       expression: >-
         object != null
@@ -671,6 +798,20 @@ spec:
         : request.resource.resource == 'daemonsets'
           ? int(dyn(object).?status.?desiredNumberScheduled.orValue(0))
         : [int(variables.newSpec.?parallelism.orValue(1)), int(variables.newSpec.?completions.orValue(2147483647))].min()
+    # By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+    - name: newPod
+      expression: dyn(variables.newSpec.?template.?spec.orValue(variables.newSpec))
+    - name: newAmounts
+      expression: >-
+        variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+          !(r.name in variables.newLimits) ? 0.0
+          : double(variables.newReplicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+            : [((variables.newPod.?containers.orValue([])
+                + variables.newPod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+              .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+              .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+              quantity(string(variables.newPod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+            / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
     - name: addedFeatures
       expression: >-
         variables.newFeatures.filter(f, !(f in variables.oldFeatures) && !(f in variables.status.?features.orValue([])))
@@ -683,6 +824,20 @@ spec:
         .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
           - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
         .filter(l, double(l.total) > double(l.limit))
+    # Likewise for resources. The others' share is what their templates ask for, or what is in use if that is more.
+    - name: resourcesExceeded
+      expression: >-
+        variables.resources.map(r, {'r': dyn(r),
+          'new': dyn(variables.newAmounts.filter(a, a.name == r.name)[0].amount),
+          'old': dyn(variables.oldAmounts.filter(a, a.name == r.name)[0].amount),
+          'all': dyn((variables.status.?workloads.orValue([])
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum()),
+          'listed': dyn((variables.listed
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum())})
+        .filter(e, double(e.new) > double(e.old))
+        .map(e, {'r': dyn(e.r), 'total': dyn(double(int(
+          ([double(e.all), double(e.r.used)].max() - double(e.listed) + double(e.new)) * 1000.0 + 0.5)) / 1000.0)})
+        .filter(e, double(e.total) > double(e.r.limit))
     - name: license
       expression: >-
         'the License "' + params.metadata.name + '"'
@@ -711,6 +866,13 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+    - expression: size(variables.resourcesExceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's resources would exceed a limit of its License. Ask for less, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + string(variables.resourcesExceeded[0].r.name) + '" to ' + string(variables.resourcesExceeded[0].total)
+        + ' ' + string(variables.resourcesExceeded[0].r.unit) + ', but ' + variables.license + ' allows ' + string(variables.resourcesExceeded[0].r.limit)
+        + '. Ask for fewer replicas or lower limits, or get a license with a higher limit.'
 ---
 # Source: signet/templates/admission-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1
@@ -757,6 +919,11 @@ spec:
       expression: request.?subResource.orValue('') == 'scale'
     - name: listed
       expression: "dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.name && w.kind.lowerAscii() + 's' == request.resource.resource)"
+    - name: resources
+      expression: >-
+        variables.status.?limits.orValue([]).filter(l, l.?counts.orValue('') == 'Resource' && has(l.limit))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'unit': dyn(l.unit), 'used': dyn(double(l.?used.orValue(dyn(0)))),
+          'resource': dyn(l.unit == 'cores' ? 'cpu' : l.unit == 'GiB' ? 'memory' : string(l.unit))})
     - name: oldActive
       expression: >-
         oldObject != null
@@ -789,6 +956,20 @@ spec:
         : request.resource.resource == 'daemonsets'
           ? int(dyn(oldObject).?status.?desiredNumberScheduled.orValue(0))
         : [int(variables.oldSpec.?parallelism.orValue(1)), int(variables.oldSpec.?completions.orValue(2147483647))].min()
+    # By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+    - name: oldPod
+      expression: dyn(variables.oldSpec.?template.?spec.orValue(variables.oldSpec))
+    - name: oldAmounts
+      expression: >-
+        variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+          !(r.name in variables.oldLimits) ? 0.0
+          : double(variables.oldReplicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+            : [((variables.oldPod.?containers.orValue([])
+                + variables.oldPod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+              .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+              .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+              quantity(string(variables.oldPod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+            / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
     - name: newActive
       expression: >-
         object != null
@@ -821,6 +1002,20 @@ spec:
         : request.resource.resource == 'daemonsets'
           ? int(dyn(object).?status.?desiredNumberScheduled.orValue(0))
         : [int(variables.newSpec.?parallelism.orValue(1)), int(variables.newSpec.?completions.orValue(2147483647))].min()
+    # By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+    - name: newPod
+      expression: dyn(variables.newSpec.?template.?spec.orValue(variables.newSpec))
+    - name: newAmounts
+      expression: >-
+        variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+          !(r.name in variables.newLimits) ? 0.0
+          : double(variables.newReplicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+            : [((variables.newPod.?containers.orValue([])
+                + variables.newPod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+              .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+              .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+              quantity(string(variables.newPod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+            / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
     - name: addedFeatures
       expression: >-
         variables.newFeatures.filter(f, !(f in variables.oldFeatures) && !(f in variables.status.?features.orValue([])))
@@ -833,6 +1028,20 @@ spec:
         .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
           - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
         .filter(l, double(l.total) > double(l.limit))
+    # Likewise for resources. The others' share is what their templates ask for, or what is in use if that is more.
+    - name: resourcesExceeded
+      expression: >-
+        variables.resources.map(r, {'r': dyn(r),
+          'new': dyn(variables.newAmounts.filter(a, a.name == r.name)[0].amount),
+          'old': dyn(variables.oldAmounts.filter(a, a.name == r.name)[0].amount),
+          'all': dyn((variables.status.?workloads.orValue([])
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum()),
+          'listed': dyn((variables.listed
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum())})
+        .filter(e, double(e.new) > double(e.old))
+        .map(e, {'r': dyn(e.r), 'total': dyn(double(int(
+          ([double(e.all), double(e.r.used)].max() - double(e.listed) + double(e.new)) * 1000.0 + 0.5)) / 1000.0)})
+        .filter(e, double(e.total) > double(e.r.limit))
     - name: license
       expression: >-
         'the License "' + params.metadata.name + '"'
@@ -861,6 +1070,13 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+    - expression: size(variables.resourcesExceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's resources would exceed a limit of its License. Ask for less, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + string(variables.resourcesExceeded[0].r.name) + '" to ' + string(variables.resourcesExceeded[0].total)
+        + ' ' + string(variables.resourcesExceeded[0].r.unit) + ', but ' + variables.license + ' allows ' + string(variables.resourcesExceeded[0].r.limit)
+        + '. Ask for fewer replicas or lower limits, or get a license with a higher limit.'
 ---
 # Source: signet/templates/autoscaler-policy.yaml
 apiVersion: admissionregistration.k8s.io/v1

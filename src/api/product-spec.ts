@@ -97,24 +97,34 @@ const fallbackSchema = z.object({
   days: optional(days, "How long it lasts, from the product's first start in the namespace. Absent: no end."),
 });
 
-const limitSchema = z.object({
-  error: optional(name, "The error code of a refusal. Default: <name>_limit_reached."),
-  counts: optional(z.enum(COUNTS), "What uses the limit up. Default: Reported, which the app counts itself."),
-  resource: optional(
-    z
-      .string()
-      .check(
-        z.maxLength(317),
-        z.regex(/^(cpu|memory|[a-z0-9.-]+\/[A-Za-z0-9._-]+)$/, "expected cpu, memory or a name such as nvidia.com/gpu"),
-      ),
-    "For Resource: cpu (in cores), memory (in GiB), or an extended resource such as nvidia.com/gpu.",
-  ),
-  nodeSelector: optional(
-    z.record(z.string(), z.string()),
-    "For Nodes and CPU: only the nodes with all of these labels.",
-  ),
-  readyNodesOnly: optional(z.boolean(), "For Nodes and CPU: only the nodes that are Ready."),
-});
+const limitSchema = z
+  .object({
+    error: optional(name, "The error code of a refusal. Default: <name>_limit_reached."),
+    counts: optional(z.enum(COUNTS), "What uses the limit up. Default: Reported, which the app counts itself."),
+    resource: optional(
+      z
+        .string()
+        .check(
+          z.maxLength(317),
+          z.regex(
+            /^(cpu|memory|[a-z0-9.-]+\/[A-Za-z0-9._-]+)$/,
+            "expected cpu, memory or a name such as nvidia.com/gpu",
+          ),
+        ),
+      "For Resource: cpu (in cores), memory (in GiB), or an extended resource such as nvidia.com/gpu.",
+    ),
+    nodeSelector: optional(
+      z.record(z.string(), z.string()),
+      "For Nodes and CPU: only the nodes with all of these labels.",
+    ),
+    readyNodesOnly: optional(z.boolean(), "For Nodes and CPU: only the nodes that are Ready."),
+  })
+  .check(
+    z.refine(
+      ({ counts, resource }) => counts !== "Resource" || resource !== undefined,
+      "counts: Resource needs a resource, such as cpu",
+    ),
+  );
 
 const sourcesSchema = z.object({
   configFile: optional(address, "A YAML file whose license.key is the license, or whose license.key_file names it."),

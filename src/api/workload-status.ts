@@ -14,6 +14,10 @@ export const workloadStatusSchema = z.object({
   name: described(z.string(), "The workload's name."),
   replicas: optional(z.int(), "Its desired replicas, if they count toward a limit."),
   countsToward: optional(z.array(z.string()), "The limits that its replicas use up."),
+  perReplica: optional(
+    z.record(z.string(), z.number()),
+    "For each limit on a resource, what its template lets one replica use.",
+  ),
   findings: optional(z.array(findingSchema), "Where it disagrees with the license or the manifests."),
   notes: optional(z.array(findingSchema), "What could not be checked or counted. A note makes no condition False."),
 });

@@ -1,4 +1,4 @@
-import { excessRemedy, isExceeded } from "../coherence/limits.js";
+import { amountText, excessRemedy, isExceeded } from "../coherence/limits.js";
 import { failsStrictly } from "../coherence/rendered/mistake.js";
 import type { Report } from "../coherence/rendered/report.js";
 import { LICENSE_LABEL } from "../coherence/workload.js";
@@ -33,18 +33,19 @@ export function isTypo({ code }: Report["notes"][number]): boolean {
 
 function limitLines({ verdict, limits, workloads }: Report): string[] {
   return limits.flatMap((status) => {
-    const { name, limit, used, counts } = status;
+    const { name, limit, used, counts, unit } = status;
     if (counts === undefined) return [];
     const start = `The limit ${quote(name)} is ${limit ?? "unlimited"}`;
-    if (used === undefined)
-      return [`${start}. It counts the cluster's ${counts === "CPU" ? "cores" : "nodes"}, and was not checked.`];
-    const use = `${start}, and the workloads ask for ${plural(used, "replica")}.`;
+    if (used === undefined) return [`${start}. It counts ${unit} in the cluster, and was not checked.`];
+    const uncapped =
+      counts === "Resource" ? " In a cluster only scheduled Pods count, and no more than their nodes have." : "";
+    const use = `${start}, and the workloads ask for ${amountText(used, unit)}.${uncapped}`;
     if (!isExceeded(status)) return [use];
     const shares = workloads
       .filter(({ countsToward, replicas }) => replicas && countsToward.includes(name))
       .map(
         ({ file, line, kind, name: workload, replicas = 0 }) =>
-          `${file}:${line}: ${kind} ${quote(workload)} asks for ${replicas}.`,
+          `${file}:${line}: ${kind} ${quote(workload)} asks for ${counts === "Replicas" ? replicas : plural(replicas, "replica")}.`,
       );
     return [`LimitExceeded: ${use} ${excessRemedy(verdict)}`, ...shares];
   });

@@ -60,8 +60,8 @@ function grantRows(status: Status): Row[] {
   ];
 }
 
-function limitText({ name, limit, unlimited, used }: NonNullable<Status["limits"]>[number]): string {
-  return `${name} ${used === undefined ? "" : `${used} of `}${unlimited ? "unlimited" : (limit ?? 0)}`;
+function limitText({ name, limit, unlimited, used, counts, unit }: NonNullable<Status["limits"]>[number]): string {
+  return `${name} ${used === undefined ? "" : `${used} of `}${unlimited ? "unlimited" : (limit ?? 0)}${counts === "Resource" ? ` ${unit}` : ""}`;
 }
 
 /** Each message once, though a condition may repeat a warning or a finding. */

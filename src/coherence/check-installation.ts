@@ -6,8 +6,10 @@ import type { Evaluation } from "../license/verdict.js";
 import { plural } from "../text/wording.js";
 import type { CheckResult, ConditionResult } from "./check-result.js";
 import { type CheckedWorkload, checkWorkloads } from "./check-workloads.js";
+import type { Nodes } from "./counts/nodes.js";
+import { podUsageOf, type Usage } from "./counts/pod-usage.js";
 import { findingOf, type Remark } from "./findings.js";
-import { type ClusterSize, checkLimits, limitStatuses, type Usage, usageOf } from "./limits.js";
+import { checkLimits, countedLimits, replicasOf } from "./limits.js";
 import type { Subject, Workload } from "./workload.js";
 
 /** A status must stay far below the 1.5 MiB that an object may have. Workloads that count toward a limit are all listed. */
@@ -23,24 +25,38 @@ export interface Installation {
   product: Product | undefined;
   evaluation: Evaluation;
   subjects: readonly Subject[];
-  /** The replicas of the other Licenses that hold the same license. */
+  /** The use of the other Licenses that hold the same license. */
   elsewhere?: Usage | undefined;
   /** Undefined if the nodes cannot be seen. */
-  cluster?: ClusterSize | undefined;
+  nodes?: Nodes | undefined;
+  /** Nothing runs yet, so resources are added up from the templates. */
+  fromTemplates?: boolean;
 }
 
 export function checkInstallation(installation: Installation): CheckResult {
-  const { product, evaluation, subjects, elsewhere = new Map<string, number>(), cluster } = installation;
+  const {
+    product,
+    evaluation,
+    subjects,
+    elsewhere = new Map<string, number>(),
+    nodes,
+    fromTemplates = false,
+  } = installation;
   const checked = checkWorkloads(subjects, product, evaluation);
-  const limits = limitStatuses(evaluation.verdict, product, { own: usageOf(subjects), elsewhere, cluster });
-  const partial = checked.flatMap(({ workload, countsToward }) =>
-    workload.replicas === undefined ? countsToward : [],
-  );
+  const rules = countedLimits(product);
+  const own = new Map([...replicasOf(subjects), ...podUsageOf(subjects, rules)]);
+  const { limits, withinLimits } = checkLimits(evaluation.verdict, rules, {
+    subjects,
+    own,
+    elsewhere,
+    nodes,
+    fromTemplates,
+  });
   return {
     workloads: statusesOf(checked),
     limits,
     coherent: licenseIncoherence(evaluation) ?? coherenceOf(checked),
-    withinLimits: product ? checkLimits(limits, elsewhere, partial, evaluation.verdict) : NO_PRODUCT,
+    withinLimits: product ? withinLimits : NO_PRODUCT,
   };
 }
 
@@ -80,7 +96,7 @@ function statusesOf(checked: readonly CheckedWorkload[]): WorkloadStatus[] {
   const takeNotes = rationed(BOUNDS.notes);
   return checked
     .filter((each) => !leftOut.has(each))
-    .map(({ workload, countsToward, ...remarks }) => {
+    .map(({ workload, countsToward, perReplica, ...remarks }) => {
       const findings = takeFindings(workload, remarks.findings);
       const notes = takeNotes(workload, remarks.notes);
       const { kind, name, replicas } = workload;
@@ -89,6 +105,7 @@ function statusesOf(checked: readonly CheckedWorkload[]): WorkloadStatus[] {
         name,
         // Only where they count, or an autoscaler would have the status rewritten for nothing.
         ...(countsToward.length > 0 && { ...(replicas !== undefined && { replicas }), countsToward }),
+        ...(Object.keys(perReplica).length > 0 && { perReplica }),
         ...(findings.length > 0 && { findings }),
         ...(notes.length > 0 && { notes }),
       };

@@ -16,7 +16,7 @@ export const FINDING_CODES = [
 ] as const;
 
 /** Said, but no reason for a condition to be False. */
-export const NOTE_CODES = ["DigestUnknown", "LimitNotCounted", "ReplicasUnknown"] as const;
+export const NOTE_CODES = ["DigestUnknown", "LimitNotCounted", "ReplicasUnknown", "NoResourceLimit"] as const;
 
 const LONGEST_VALUE = 300;
 
@@ -93,8 +93,15 @@ export function digestUnknown(image: string, signed: readonly string[]): Remark 
 }
 
 export function limitNotCounted(names: readonly string[], counted: readonly string[]): Remark {
-  const text = `it counts toward ${quoteList(names)}, for which the product counts nothing. Correct ${ANNOTATIONS.countsToward}, or set counts: Replicas on the product's limit.`;
+  const text = `it counts toward ${quoteList(names)}, for which the product counts no workload. Correct ${ANNOTATIONS.countsToward}, or set counts on the product's limit to Replicas, Resource or NodesUsed.`;
   return { code: "LimitNotCounted", found: listed(names), expected: listed(counted), text };
+}
+
+export function noResourceLimit(limit: string, resource: string, isWholeNode: boolean): Remark {
+  const text = isWholeNode
+    ? `a container has no limit on ${resource}, so each Pod counts its whole node toward ${quote(limit)}, and only the cluster knows how much that is. Set resources.limits.${resource}.`
+    : `it counts toward ${quote(limit)}, but no container has a limit on ${quote(resource)}, so it adds nothing. Correct the resource's name, or ${ANNOTATIONS.countsToward}.`;
+  return { code: "NoResourceLimit", found: "none", expected: resource, text };
 }
 
 export function replicasUnknown(): Remark {

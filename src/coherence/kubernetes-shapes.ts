@@ -35,8 +35,9 @@ const metadataSchema = z.extend(marksSchema, {
   managedFields: list(z.object({ fieldsV1: z.nullish(z.object({ "f:spec": z.optional(writtenSpec) })) })),
 });
 
-const containers = list(z.object({ name: z.string(), image: text }));
-const podSpecSchema = z.object({ containers, initContainers: containers });
+const resources = z.catch(z.nullish(z.object({ limits: z.nullish(z.record(z.string(), z.unknown())) })), undefined);
+const containers = list(z.object({ name: z.string(), image: text, restartPolicy: text, resources }));
+const podSpecSchema = z.object({ containers, initContainers: containers, resources, nodeName: text });
 const templateSchema = z.object({ metadata: z.nullish(marksSchema), spec: podSpecSchema });
 
 const selectorSchema = z.object({

@@ -1,46 +1,30 @@
 // The limits that are counted from the cluster, rather than reported by the app.
 
-import type { COUNTS } from "../api/product-spec.js";
 import type { LimitStatus } from "../api/workload-status.js";
 import { grantedLimit } from "../license/entitlements.js";
-import { own, type Product } from "../license/product/product.js";
+import type { Product } from "../license/product/product.js";
 import { sortedSet } from "../license/terms.js";
 import type { Verdict } from "../license/verdict.js";
 import { plural, quote, quoteList } from "../text/wording.js";
-import { unitOf } from "../usage/units.js";
+import { type LimitRule, unitOf } from "../usage/units.js";
 import type { ConditionResult } from "./check-result.js";
+import { type Counted, countOf } from "./counts/count.js";
+import { countsPods, limitOfKey, type Usage } from "./counts/pod-usage.js";
 import type { Subject } from "./workload.js";
 
 const EXCESSES_SHOWN = 5;
 
-export type Counts = Exclude<(typeof COUNTS)[number], "Reported">;
-
-/** Replicas by the name of the limit that they count toward. */
-export type Usage = ReadonlyMap<string, number>;
-
-export interface ClusterSize {
-  nodes: number;
-  cores: number;
+export function countedLimits(product: Product | undefined): ReadonlyMap<string, LimitRule> {
+  return new Map(Object.entries(product?.spec.limits ?? {}).filter(([, rule]) => unitOf(rule) !== undefined));
 }
 
-export interface Counted {
-  own: Usage;
-  /** Of the other Licenses that hold the same license. */
-  elsewhere: Usage;
-  /** Undefined if the nodes cannot be seen. */
-  cluster: ClusterSize | undefined;
-}
-
-export function countedLimits(product: Product | undefined): ReadonlyMap<string, Counts> {
-  const counted = new Map<string, Counts>();
-  for (const [name, { counts }] of Object.entries(product?.spec.limits ?? {})) {
-    if (counts !== undefined && counts !== "Reported") counted.set(name, counts);
-  }
-  return counted;
+/** Whether signet.dev/counts-toward has a say in it. */
+export function countsWorkloads(rule: LimitRule): boolean {
+  return rule.counts === "Replicas" || countsPods(rule);
 }
 
 /** It does not ask the product: a second copy of the product that counts nothing must not hide replicas. */
-export function usageOf(subjects: readonly Subject[]): Usage {
+export function replicasOf(subjects: readonly Subject[]): Usage {
   const usage = new Map<string, number>();
   for (const { workload } of subjects) {
     for (const name of workload.claims.countsToward) usage.set(name, (usage.get(name) ?? 0) + (workload.replicas ?? 0));
@@ -48,47 +32,58 @@ export function usageOf(subjects: readonly Subject[]): Usage {
   return usage;
 }
 
-/** Every limit that is granted or counted, by name. */
-export function limitStatuses(verdict: Verdict, product: Product | undefined, counted: Counted): LimitStatus[] {
-  const kinds = countedLimits(product);
-  return sortedSet([...Object.keys(verdict.limits), ...kinds.keys()]).map((name) => {
-    const limit = grantedLimit(verdict, name);
-    const counts = kinds.get(name);
-    const used = counts && usedOf(name, counts, counted);
+/** Every limit that is granted or counted, by name, and whether the counted ones hold. */
+export function checkLimits(
+  verdict: Verdict,
+  rules: ReadonlyMap<string, LimitRule>,
+  counted: Counted,
+): { limits: LimitStatus[]; withinLimits: ConditionResult } {
+  const partial: string[] = [];
+  const limits = sortedSet([...Object.keys(verdict.limits), ...rules.keys()]).map((name): LimitStatus => {
+    const [limit, rule] = [grantedLimit(verdict, name), rules.get(name)];
+    const { used, isPartial } = rule ? countOf(name, rule, counted) : {};
+    if (isPartial) partial.push(name);
+    // In a cluster, a part must not go into the history as the whole, unless it is too much already.
+    const isHidden =
+      isPartial &&
+      rule?.counts === "Resource" &&
+      !counted.fromTemplates &&
+      !isExceeded({ used, limit: limit ?? undefined });
     return {
       name,
       ...(limit !== null && { limit }),
       unlimited: limit === null,
-      ...(used !== undefined && { used }),
-      ...(counts && { counts, unit: unitOf(own(product?.spec.limits, name) ?? {}) }),
+      ...(used !== undefined && !isHidden && { used }),
+      ...(rule && { counts: rule.counts, unit: unitOf(rule) }),
     };
   });
+  return {
+    limits,
+    withinLimits: conditionOf(
+      limits.filter(({ counts }) => counts),
+      partial,
+      verdict,
+      counted,
+    ),
+  };
 }
 
-function usedOf(name: string, counts: Counts, { own: here, elsewhere, cluster }: Counted): number | undefined {
-  if (counts === "Replicas") return (here.get(name) ?? 0) + (elsewhere.get(name) ?? 0);
-  return counts === "Nodes" ? cluster?.nodes : cluster?.cores;
-}
-
-export function isExceeded({ used, limit }: LimitStatus): boolean {
+export function isExceeded({ used, limit }: Pick<LimitStatus, "used" | "limit">): boolean {
   return used !== undefined && limit !== undefined && used > limit;
 }
 
-/** `partial` names the limits toward which a workload counts whose replicas are not known. */
-export function checkLimits(
+function conditionOf(
   limits: readonly LimitStatus[],
-  elsewhere: Usage,
   partial: readonly string[],
   verdict: Verdict,
+  counted: Counted,
 ): ConditionResult {
-  const counted = limits.filter(({ counts }) => counts !== undefined);
-  const exceeded = counted.filter(isExceeded);
+  const exceeded = limits.filter(isExceeded);
   if (exceeded.length > 0) {
-    const causes = exceeded.slice(0, EXCESSES_SHOWN).map((limit) => excessOf(limit, elsewhere.get(limit.name) ?? 0));
-    const message = `${causes.join(" ")} ${excessRemedy(verdict)}`;
-    return { status: "False", reason: "LimitExceeded", message };
+    const causes = exceeded.slice(0, EXCESSES_SHOWN).map((limit) => excessOf(limit, counted));
+    return { status: "False", reason: "LimitExceeded", message: `${causes.join(" ")} ${excessRemedy(verdict)}` };
   }
-  const unknown = counted.filter(
+  const unknown = limits.filter(
     ({ name, used, unlimited }) => !unlimited && (used === undefined || partial.includes(name)),
   );
   if (unknown.length > 0) {
@@ -96,7 +91,7 @@ export function checkLimits(
     const message = `The use of ${names} depends on the cluster's nodes. Only an operator that watches every namespace, and may list and watch nodes, can count it.`;
     return { status: "Unknown", reason: "NodesUnknown", message };
   }
-  return counted.length > 0
+  return limits.length > 0
     ? { status: "True", reason: "WithinLimits", message: "Every counted limit holds." }
     : { status: "True", reason: "NothingCounted", message: "The product has no limit that is counted in the cluster." };
 }
@@ -107,9 +102,25 @@ export function excessRemedy({ mode, reason }: Verdict): string {
   return `No license is in force (${reason}). Supply one${mode === "Fallback" ? ", or keep to the fallback's limit" : ""}.`;
 }
 
-function excessOf({ name, limit, used = 0, counts }: LimitStatus, elsewhere: number): string {
-  const start = `The limit ${quote(name)} is ${limit}, but`;
-  if (counts !== "Replicas") return `${start} the cluster has ${plural(used, counts === "CPU" ? "core" : "node")}.`;
-  const shared = elsewhere > 0 ? `, ${elsewhere} of them under other Licenses that hold the same license` : "";
-  return `${start} the workloads ask for ${plural(used, "replica")}${shared}.`;
+export function amountText(amount: number, unit = ""): string {
+  return /^(replica|node|core)s$/.test(unit) ? plural(amount, unit.slice(0, -1)) : `${amount} ${unit}`;
+}
+
+function excessOf(
+  { name, limit, used = 0, counts, unit }: LimitStatus,
+  { elsewhere, nodes, fromTemplates }: Counted,
+): string {
+  const [start, amount] = [`The limit ${quote(name)} is ${limit}, but`, amountText(used, unit)];
+  if (counts === "Nodes" || counts === "CPU") return `${start} the cluster has ${amount}.`;
+  const others = "under other Licenses that hold the same license";
+  if (counts === "Replicas") {
+    const shared = elsewhere.get(name) ? `, ${elsewhere.get(name)} of them ${others}` : "";
+    return `${start} the workloads ask for ${amount}${shared}.`;
+  }
+  const shared = [...elsewhere].some(([key, value]) => value > 0 && limitOfKey(key) === name)
+    ? `, with those ${others}`
+    : "";
+  if (counts === "NodesUsed") return `${start} the Pods run on ${amount}${shared}.`;
+  const uncapped = nodes || fromTemplates ? "" : " The nodes cannot be seen, so that is not capped at their capacity.";
+  return `${start} the Pods may use ${amount}${shared}.${uncapped}`;
 }

@@ -1,5 +1,6 @@
 // Reduces a Kubernetes object to a Workload. The admission policy repeats the rules for claims and replicas in CEL.
 import { sortedSet } from "../license/terms.js";
+import { amountsOf } from "./counts/quantity.js";
 import {
   type App,
   appSchema,
@@ -12,7 +13,15 @@ import {
   podSchema,
   type Selector,
 } from "./kubernetes-shapes.js";
-import { ANNOTATIONS, LICENSE_LABEL, type Outdated, type Owner, VERSION_LABEL, type Workload } from "./workload.js";
+import {
+  ANNOTATIONS,
+  type ContainerResources,
+  LICENSE_LABEL,
+  type Outdated,
+  type Owner,
+  VERSION_LABEL,
+  type Workload,
+} from "./workload.js";
 
 const OUR_CONTAINERS = ["signet-sidecar", "signet-gate"];
 /** For a Pod that has no managed fields to tell by, as one that was exported or restored. */
@@ -97,6 +106,8 @@ function readPod(object: unknown, kind: string): Workload {
       imageId: statuses.find(({ name }) => name === container.name)?.imageID || undefined,
       unedited: isUnedited(metadata, container.name),
     })),
+    resources: pod.resources.map((each) => ({ ...each, companion: each.companion || wasInjected(each.name) })),
+    node: spec.nodeName || undefined,
     owners: ownersOf(metadata),
     createdAt: metadata.creationTimestamp ?? undefined,
   };
@@ -162,10 +173,23 @@ function common(
     containers: [...(podSpec.initContainers ?? []), ...(podSpec.containers ?? [])]
       .map(({ name, image }) => ({ name, image: image?.trim() ?? "", companion: OUR_CONTAINERS.includes(name) }))
       .filter(({ name, image }) => image !== "" && !ignored.includes(name)),
+    resources: resourcesOf(podSpec),
+    podLimits: podSpec.resources?.limits ? amountsOf(podSpec.resources.limits) : undefined,
     outdated: "none",
     owners: [],
     podSelector: selector && !licenseOf(templates.at(-1)) ? selectorText(selector) : undefined,
   };
+}
+
+function resourcesOf({ initContainers, containers }: PodSpec): ContainerResources[] {
+  return [...(initContainers ?? []), ...(containers ?? [])]
+    .filter(({ name }) => !OUR_CONTAINERS.includes(name))
+    .map((container) => ({
+      name: container.name,
+      limits: amountsOf(container.resources?.limits),
+      ends: (initContainers ?? []).includes(container) && container.restartPolicy !== "Always",
+      companion: false,
+    }));
 }
 
 function licenseOf(marks: Marks | null | undefined): string | undefined {

@@ -1,5 +1,7 @@
 // The little that is kept of a workload or a Pod, in one shape for every kind.
 
+import type { Amounts } from "./counts/quantity.js";
+
 export const LICENSE_LABEL = "signet.dev/license";
 export const VERSION_LABEL = "app.kubernetes.io/version";
 export const ANNOTATIONS = {
@@ -27,6 +29,15 @@ export interface Container {
   unedited?: boolean;
 }
 
+/** What one container may use. */
+export interface ContainerResources {
+  name: string;
+  limits: Amounts;
+  /** An init container that is no native sidecar. */
+  ends: boolean;
+  companion: boolean;
+}
+
 /**
  * Which Pods may still come from an earlier template:
  * none, those with another image than the template's, or any (a tag can be pushed again).
@@ -45,6 +56,12 @@ export interface Workload {
   replicas: number | undefined;
   claims: Claims;
   containers: readonly Container[];
+  /** Init containers first, in their order. */
+  resources: readonly ContainerResources[];
+  /** The limits of the Pod as a whole. */
+  podLimits?: Amounts | undefined;
+  /** Where a Pod is scheduled. */
+  node?: string | undefined;
   outdated: Outdated;
   /** For a Pod or a Job: its controller, then what presumably made that. */
   owners: readonly Owner[];

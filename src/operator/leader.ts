@@ -1,6 +1,7 @@
 // The work of the leading operator. Everything starts afresh with each term, so nothing stale survives a lost Lease.
 import type { Logger } from "pino";
 import { type Instant, SECOND } from "../api/time.js";
+import { countsWorkloads } from "../coherence/limits.js";
 import { endsWithin, pause } from "../kube/backoff.js";
 import type { KubeClient } from "../kube/client.js";
 import { EventRecorder } from "../kube/events.js";
@@ -143,7 +144,7 @@ async function registerSharedLicenses(
 ): Promise<Map<string, Promise<void>>> {
   // In place of a product that is gone or broken, a License holds its last usable one.
   const mayCountReplicas = (product: Product | Fault): boolean =>
-    isFault(product) || Object.values(product.spec.limits ?? {}).some(({ counts }) => counts === "Replicas");
+    isFault(product) || Object.values(product.spec.limits ?? {}).some(countsWorkloads);
   const waiting = [...cache.licenses.values()].filter((license) => mayCountReplicas(cache.productOf(license)));
   const unfinished = new Map<string, Promise<void>>();
   const slowNamespaces = new Set<string>();

@@ -26,7 +26,7 @@ import {
 const vendor = new Vendor();
 const FILES = { ...license(vendor), ...release(vendor) };
 
-interface Setting extends Pick<Installation, "elsewhere" | "cluster"> {
+interface Setting extends Pick<Installation, "elsewhere" | "nodes"> {
   files?: Texts;
   spec?: object;
   tier?: string;
@@ -304,15 +304,20 @@ describe("images that Pods run", () => {
 
 describe("limits", () => {
   const BY_NODES = { limits: { nodes: { counts: "Nodes" }, cores: { counts: "CPU" } } };
-  const sized = (limits: object, cluster?: Setting["cluster"]) =>
-    checked([], { spec: BY_NODES, files: license(vendor, {}, limits), cluster });
+  const node = (cores: number) => ({ labels: {}, ready: true, capacity: { cpu: cores * 1000 } });
+  const sized = (limits: object, cores?: number[]) =>
+    checked([], {
+      spec: BY_NODES,
+      files: license(vendor, {}, limits),
+      nodes: cores && new Map(cores.map((each, at) => [`${at}`, node(each)])),
+    });
 
   it("lists what is granted and what is counted, and a counted limit that is not granted as 0", async () => {
     const { limits, withinLimits } = await checked([workload("Pod", { says: { "counts-toward": "shards, workers" } })]);
     expect(limits).toEqual([
-      { name: "shards", limit: 0, unlimited: false, used: 1, counts: "Replicas" },
+      { name: "shards", limit: 0, unlimited: false, used: 1, counts: "Replicas", unit: "replicas" },
       { name: "users", limit: 25, unlimited: false },
-      { name: "workers", limit: 5, unlimited: false, used: 1, counts: "Replicas" },
+      { name: "workers", limit: 5, unlimited: false, used: 1, counts: "Replicas", unit: "replicas" },
     ]);
     expect(withinLimits).toMatchObject({ status: "False", reason: "LimitExceeded" });
   });
@@ -342,8 +347,8 @@ describe("limits", () => {
 
   it("counts nodes and cores, and is Unknown without them unless they are unlimited", async () => {
     const limits = { nodes: 3, cores: 8 };
-    expect((await sized(limits, { nodes: 3, cores: 8 })).withinLimits.status).toBe("True");
-    expect((await sized(limits, { nodes: 3, cores: 8.5 })).withinLimits.message).toContain(
+    expect((await sized(limits, [4, 2, 2])).withinLimits.status).toBe("True");
+    expect((await sized(limits, [4, 4, 0.5])).withinLimits.message).toContain(
       '"cores" is 8, but the cluster has 8.5 cores',
     );
     expect((await sized(limits)).withinLimits).toMatchObject({ status: "Unknown", reason: "NodesUnknown" });

@@ -115,3 +115,17 @@ export const counted = (replicas: number, shape: Shape = {}): Shape => ({
   ...shape,
   says: { "counts-toward": "workers", ...shape.says },
 });
+
+/** The same workload, whose pod has these fields. */
+export function withPod(object: ReturnType<typeof workload>, fields: object) {
+  const copy = structuredClone(object);
+  Object.assign((copy.spec.jobTemplate?.spec ?? copy.spec).template?.spec ?? copy.spec, fields);
+  return copy;
+}
+
+export const limited = (name: string, limits?: object, fields: object = {}) => ({
+  name,
+  image: SIGNED_API,
+  ...(limits && { resources: { limits } }),
+  ...fields,
+});

@@ -57,6 +57,20 @@ dyn(params).?status.?workloads.orValue([]).filter(w, w.name == object.metadata.n
     : request.resource.resource == 'daemonsets'
       ? int({{ $o }}.?status.?desiredNumberScheduled.orValue(0))
     : [int(variables.{{ $side }}Spec.?parallelism.orValue(1)), int(variables.{{ $side }}Spec.?completions.orValue(2147483647))].min()
+# By limit on a resource, what one replica's lasting containers may use. One with no limit adds nothing: only its node knows.
+- name: {{ $side }}Pod
+  expression: dyn(variables.{{ $side }}Spec.?template.?spec.orValue(variables.{{ $side }}Spec))
+- name: {{ $side }}Amounts
+  expression: >-
+    variables.resources.map(r, {'name': dyn(r.name), 'amount': dyn(
+      !(r.name in variables.{{ $side }}Limits) ? 0.0
+      : double(variables.{{ $side }}Replicas) * (variables.isScale ? double(variables.listed[0].?perReplica[?r.name].orValue(dyn(0)))
+        : [((variables.{{ $side }}Pod.?containers.orValue([])
+            + variables.{{ $side }}Pod.?initContainers.orValue([]).filter(c, c.?restartPolicy.orValue('') == 'Always'))
+          .filter(c, !(c.name in ['signet-sidecar', 'signet-gate']))
+          .map(c, quantity(string(c.?resources.?limits[?r.resource].orValue('0'))).asApproximateFloat()) + [0.0]).sum(),
+          quantity(string(variables.{{ $side }}Pod.?resources.?limits[?r.resource].orValue('1E'))).asApproximateFloat()].min()
+        / (r.resource == 'memory' ? 1073741824.0 : 1.0)))})
 {{- end }}
 
 {{- if .Values.admissionPolicy.enabled }}
@@ -121,6 +135,11 @@ spec:
       expression: request.?subResource.orValue('') == 'scale'
     - name: listed
       expression: {{ include "signet.admission.listed" $ | quote }}
+    - name: resources
+      expression: >-
+        variables.status.?limits.orValue([]).filter(l, l.?counts.orValue('') == 'Resource' && has(l.limit))
+        .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'unit': dyn(l.unit), 'used': dyn(double(l.?used.orValue(dyn(0)))),
+          'resource': dyn(l.unit == 'cores' ? 'cpu' : l.unit == 'GiB' ? 'memory' : string(l.unit))})
     {{- include "signet.admission.claims" (dict "side" "old" "object" "oldObject") | nindent 4 }}
     {{- include "signet.admission.claims" (dict "side" "new" "object" "object") | nindent 4 }}
     - name: addedFeatures
@@ -135,6 +154,20 @@ spec:
         .map(l, {'name': dyn(l.name), 'limit': dyn(l.limit), 'total': dyn(int(l.?used.orValue(0)) + variables.newReplicas
           - variables.listed.filter(w, l.name in w.?countsToward.orValue([])).map(w, int(w.?replicas.orValue(0))).sum())})
         .filter(l, double(l.total) > double(l.limit))
+    # Likewise for resources. The others' share is what their templates ask for, or what is in use if that is more.
+    - name: resourcesExceeded
+      expression: >-
+        variables.resources.map(r, {'r': dyn(r),
+          'new': dyn(variables.newAmounts.filter(a, a.name == r.name)[0].amount),
+          'old': dyn(variables.oldAmounts.filter(a, a.name == r.name)[0].amount),
+          'all': dyn((variables.status.?workloads.orValue([])
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum()),
+          'listed': dyn((variables.listed
+            .map(w, double(w.?replicas.orValue(0)) * double(w.?perReplica[?r.name].orValue(dyn(0)))) + [0.0]).sum())})
+        .filter(e, double(e.new) > double(e.old))
+        .map(e, {'r': dyn(e.r), 'total': dyn(double(int(
+          ([double(e.all), double(e.r.used)].max() - double(e.listed) + double(e.new)) * 1000.0 + 0.5)) / 1000.0)})
+        .filter(e, double(e.total) > double(e.r.limit))
     - name: license
       expression: >-
         'the License "' + params.metadata.name + '"'
@@ -163,6 +196,13 @@ spec:
         'LimitExceeded: this would bring "' + variables.exceeded[0].name + '" to ' + string(variables.exceeded[0].total)
         + ', but ' + variables.license + ' allows ' + string(variables.exceeded[0].limit)
         + '. Ask for fewer replicas, scale another workload down, or get a license with a higher limit.'
+    - expression: size(variables.resourcesExceeded) == 0
+      reason: Forbidden
+      message: "LimitExceeded: the workload's resources would exceed a limit of its License. Ask for less, or get a license with a higher limit."
+      messageExpression: >-
+        'LimitExceeded: this would bring "' + string(variables.resourcesExceeded[0].r.name) + '" to ' + string(variables.resourcesExceeded[0].total)
+        + ' ' + string(variables.resourcesExceeded[0].r.unit) + ', but ' + variables.license + ' allows ' + string(variables.resourcesExceeded[0].r.limit)
+        + '. Ask for fewer replicas or lower limits, or get a license with a higher limit.'
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { createTwoFilesPatch } from "diff";
 import { parseImage } from "../../coherence/image-reference.js";
+import { countsWorkloads } from "../../coherence/limits.js";
 import { readSmallFile } from "../../disk/file-access.js";
 import { productAlone } from "../../disk/product-editor.js";
 import { type Embedded, embed } from "../../issuer/embed/embed.js";
@@ -163,7 +164,7 @@ function diffOf({ path, before, after }: Change): string {
 }
 
 function uncounted(limit: string, { spec }: Product, path: string): string[] {
-  if (own(spec.limits, limit)?.counts === "Replicas") return [];
+  if (countsWorkloads(own(spec.limits, limit) ?? {})) return [];
   return [
     `Nothing counts replicas toward ${quote(limit)} yet. Add "limits: {${limit}: {counts: Replicas}}" to the spec in ${path}, and run this again.`,
   ];

@@ -1,9 +1,10 @@
 // Whether the autoscalers in the input can keep to the limits.
 import * as z from "zod/mini";
 import type { LimitStatus } from "../../api/workload-status.js";
+import { own } from "../../license/product/product.js";
 import { quote } from "../../text/wording.js";
 import type { CheckedWorkload } from "../check-workloads.js";
-import { isExceeded } from "../limits.js";
+import { amountText, isExceeded } from "../limits.js";
 import { mayShareNamespace, type PlacedObject } from "./documents.js";
 import type { Mistake } from "./mistake.js";
 
@@ -18,6 +19,8 @@ const autoscalerSchema = z.object({
     maxReplicaCount: count,
   }),
 });
+
+type End = "least" | "most";
 
 interface Autoscaler {
   object: PlacedObject;
@@ -39,16 +42,20 @@ export function autoscalerMistakes(
   const autoscalers = objects.flatMap((object) => readAutoscaler(object, workloads) ?? []);
   const byTarget = [...new Map(autoscalers.map((each) => [each.target, each])).values()];
   return limits
-    .filter((status) => !isExceeded(status))
-    .flatMap(({ name, limit = Infinity, used = 0 }) => {
+    .filter((status) => status.used !== undefined && !isExceeded(status))
+    .flatMap(({ name, counts, unit, limit = Infinity, used = 0 }) => {
       const scaling = byTarget.filter(({ target }) => target.countsToward.includes(name));
-      const total = (end: "least" | "most"): number =>
-        scaling.reduce((sum, each) => sum + each[end] - (each.target.workload.replicas ?? 0), used);
+      const perReplica = ({ target }: Autoscaler): number =>
+        counts === "Replicas" ? 1 : (own(target.perReplica, name) ?? 0);
+      const added = (each: Autoscaler, end: End): number =>
+        (each[end] - (each.target.workload.replicas ?? 0)) * perReplica(each);
+      const total = (end: End): number =>
+        Number(scaling.reduce((sum, each) => sum + added(each, end), used).toFixed(3));
       const end = total("least") > limit ? "least" : "most";
       if (total(end) <= limit) return [];
       const [verb, bound] = end === "least" ? ["will", "minimum"] : ["may", "maximum"];
       return scaling.map(({ object, ...autoscaler }): [PlacedObject, Mistake] => {
-        const text = `with its ${bound} of ${autoscaler[end]} replicas, ${quote(name)} ${verb} reach ${total(end)}, but the limit is ${limit}. Lower the ${bound}, or get a license with a higher limit.`;
+        const text = `with its ${bound} of ${autoscaler[end]} replicas, ${quote(name)} ${verb} reach ${amountText(total(end), unit)}, but the limit is ${limit}. Lower the ${bound}, or get a license with a higher limit.`;
         const [found, expected] = [String(total(end)), String(limit)];
         return [object, { code: "AutoscalerOverLimit", certain: end === "least", found, expected, text }];
       });

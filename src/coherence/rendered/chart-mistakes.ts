@@ -7,6 +7,7 @@ import { sortedSet } from "../../license/terms.js";
 import type { Evaluation } from "../../license/verdict.js";
 import { quote, quoteList } from "../../text/wording.js";
 import type { CheckedWorkload } from "../check-workloads.js";
+import { countsWorkloads } from "../limits.js";
 import { ANNOTATIONS, LICENSE_LABEL, type Workload } from "../workload.js";
 import { autoscalerMistakes } from "./autoscalers.js";
 import { mayShareNamespace, type PlacedObject } from "./documents.js";
@@ -96,7 +97,9 @@ function uncountedLimits({ rendered, workloads, limits }: Checked): [PlacedObjec
   const [largest] = workloads.toSorted((one, other) => (other.workload.replicas ?? 0) - (one.workload.replicas ?? 0));
   if (!largest) return [];
   return limits
-    .filter(({ name, counts }) => counts === "Replicas" && !workloads.some((each) => each.countsToward.includes(name)))
+    .filter(
+      ({ name, counts }) => countsWorkloads({ counts }) && !workloads.some((each) => each.countsToward.includes(name)),
+    )
     .map(({ name }) => {
       const text = `neither it nor any other workload counts toward ${quote(name)}, so that limit holds nothing back. Annotate those that should with ${ANNOTATIONS.countsToward}, as "signet-issuer embed --counts-toward" does.`;
       const mistake: Mistake = { code: "NothingCountsToward", certain: false, found: "none", expected: name, text };

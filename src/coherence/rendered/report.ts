@@ -58,7 +58,7 @@ export interface Question {
 
 export function reportOn(question: Question): Report {
   const { rendered, subjects, product, evaluation, strict } = question;
-  const { coherent, withinLimits, limits } = checkInstallation(question);
+  const { coherent, withinLimits, limits } = checkInstallation({ ...question, fromTemplates: true });
   const checked = checkWorkloads(subjects, product, evaluation);
   const mistakes = chartMistakes({ ...question, workloads: checked, limits });
   const listed = (list: "findings" | "notes"): (Located & Finding)[] => [

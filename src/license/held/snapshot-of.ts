@@ -7,7 +7,7 @@ import { type Offers, offersOf } from "../decide/offers.js";
 import { isInForce, validityOf } from "../decide/validity.js";
 import type { Artifacts, Files } from "../files.js";
 import { entryOf } from "../product/keys.js";
-import { fieldsOlderReadersMisread } from "../product/older-readers.js";
+import { fieldsOlderReadersMisread, withoutNewCounts } from "../product/older-readers.js";
 import type { ResolvedSpec } from "../product/product.js";
 import { type Fault, isFault, unlessFault, withoutDetail } from "../reasons.js";
 import type { Snapshot } from "../snapshot.js";
@@ -38,7 +38,7 @@ export function snapshotOf({ held, verified, facts: all }: Carried, now: Instant
   const boundHere = held.clusters.find(({ leftAt }) => leftAt === undefined)?.licenseIds;
   return {
     boundHere,
-    product: { name: verified.product.name, spec },
+    product: { name: verified.product.name, spec: withoutNewCounts(spec) },
     artifacts,
     forOlderReaders,
     misread: fieldsOlderReadersMisread(spec),

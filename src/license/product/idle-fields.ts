@@ -25,6 +25,18 @@ export function idleFields(spec: ResolvedSpec): string[] {
       ([field]) =>
         `spec.${field} does nothing for ${formats.join(" or ")} licenses. Remove it, or check spec.format and spec.alsoAccept.`,
     ),
+    ...Object.entries(spec.limits ?? {}).flatMap(
+      ([name, { counts = "Reported", resource, nodeSelector, readyNodesOnly }]) => {
+        const narrowing =
+          counts !== "Nodes" &&
+          counts !== "CPU" &&
+          (nodeSelector ? "nodeSelector" : readyNodesOnly && "readyNodesOnly");
+        const field = narrowing || (counts !== "Resource" && resource && "resource");
+        return field
+          ? `spec.limits.${name}.${field} does nothing for counts: ${counts}. Remove it, or check counts.`
+          : [];
+      },
+    ),
     ...(spec.claims?.audience && isMapped && spec.audience === undefined
       ? ["spec.claims.audience does nothing without spec.audience. Set the name that a license must have."]
       : []),

@@ -35,3 +35,12 @@ export function fieldsOlderReadersMisread(spec: ResolvedSpec): string[] {
 function textOf(given: ClaimPointers[keyof ClaimPointers]): string | undefined {
   return JSON.stringify(given, typeof given === "object" ? Object.keys(given).sort() : undefined);
 }
+
+/** Only the operator counts. A sidecar that met a way of counting that it does not know would refuse the whole product. */
+export function withoutNewCounts(spec: ResolvedSpec): ResolvedSpec {
+  if (!spec.limits) return spec;
+  const limits = Object.entries(spec.limits).map(([name, { error, counts }]) => {
+    return [name, { error, counts: counts === "Resource" || counts === "NodesUsed" ? undefined : counts }] as const;
+  });
+  return { ...spec, limits: Object.fromEntries(limits) };
+}

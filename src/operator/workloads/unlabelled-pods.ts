@@ -1,4 +1,4 @@
-// Pods that lack the License's label, found by their workload's selector. Only a product manifest makes them matter.
+// Pods that lack the License's label, found by their workload's selector. They matter to a product manifest, and to a limit that counts Pods.
 import { readWorkload } from "../../coherence/read-workload.js";
 import { LICENSE_LABEL, type Subject, type Workload } from "../../coherence/workload.js";
 import { FailureLog } from "../../kube/failures/failure-log.js";

@@ -3,10 +3,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { checkInstallation } from "../../coherence/check-installation.js";
 import type { CheckResult } from "../../coherence/check-result.js";
+import { countsPods, podUsageOf } from "../../coherence/counts/pod-usage.js";
 import { Inventory } from "../../coherence/inventory.js";
-import { countedLimits, usageOf } from "../../coherence/limits.js";
+import { countedLimits, replicasOf } from "../../coherence/limits.js";
 import { readWorkload, type WorkloadKind } from "../../coherence/read-workload.js";
-import { LICENSE_LABEL, type Workload } from "../../coherence/workload.js";
+import { LICENSE_LABEL, type Subject, type Workload } from "../../coherence/workload.js";
 import {
   cronJobs,
   daemonSets,
@@ -23,9 +24,10 @@ import { Mirror } from "../../kube/watch/mirror.js";
 import { type Identity, identityOf } from "../../license/identity.js";
 import type { Product } from "../../license/product/product.js";
 import type { Evaluation } from "../../license/verdict.js";
+import type { LimitRule } from "../../usage/units.js";
 import { NodeCensus } from "./node-census.js";
-import { ReplicaTotals } from "./replica-totals.js";
 import { livePod, UnlabelledPods } from "./unlabelled-pods.js";
+import { UsageTotals } from "./usage-totals.js";
 import { withNamespacesUncounted, withWorkloadsUnknown } from "./workloads-unknown.js";
 
 const WATCHED: readonly (readonly [WorkloadKind, Resource])[] = [
@@ -62,7 +64,9 @@ export class WorkloadTracker {
   readonly #unlisted: Set<string | undefined>;
   readonly #options: WorkloadTrackerOptions;
   readonly #inventory = new Inventory();
-  readonly #replicaTotals: ReplicaTotals;
+  readonly #replicaTotals: UsageTotals;
+  /** Set at each check, since only that finds the Pods that lack the label. */
+  readonly #podTotals: UsageTotals;
   readonly #unlabelled: UnlabelledPods;
   readonly #nodes: NodeCensus | undefined;
   /** Every known License, with the identity of the license that it has in force. */
@@ -79,7 +83,8 @@ export class WorkloadTracker {
     const noteChange = (licenseKey: string): void => this.#noteChange(licenseKey);
     this.#options = options;
     this.#unlisted = new Set(namespaces ?? [undefined]);
-    this.#replicaTotals = new ReplicaTotals(noteChange);
+    this.#replicaTotals = new UsageTotals(noteChange);
+    this.#podTotals = new UsageTotals(noteChange);
     this.#unlabelled = new UnlabelledPods(source, noteChange);
     this.#nodes = namespaces === undefined ? new NodeCensus(source, noteChange) : undefined;
     const mirrors = WATCHED.map(
@@ -123,15 +128,18 @@ export class WorkloadTracker {
     if (this.#identities.has(key) && isDeepStrictEqual(this.#identities.get(key), identity)) return;
     this.#identities.set(key, identity);
     this.#count(key);
+    this.#countPods(key, this.#isKnown(key) ? this.#inventory.subjects(key) : [], product);
   }
 
   /** Rejects after the signal, when what was seen may be partial. */
   async check(license: LicenseRef, product: Product | undefined, evaluation: Evaluation): Promise<CheckResult> {
     const key = objectKey(license);
-    const counted = [...countedLimits(product)];
-    const replicaLimits = counted.flatMap(([name, counts]) => (counts === "Replicas" ? [name] : []));
-    const nodes = replicaLimits.length < counted.length ? this.#nodes : undefined;
-    const hasManifest = evaluation.manifests?.product !== undefined;
+    const limitsThat = (fits: (rule: LimitRule) => boolean): string[] =>
+      [...countedLimits(product)].flatMap(([name, rule]) => (fits(rule) ? name : []));
+    const [replicaLimits, podLimits] = [limitsThat(({ counts }) => counts === "Replicas"), limitsThat(countsPods)];
+    const needsNodes = limitsThat(({ counts }) => counts !== "Replicas" && counts !== "NodesUsed").length > 0;
+    const nodes = needsNodes ? this.#nodes : undefined;
+    const needsPods = evaluation.manifests?.product !== undefined || podLimits.length > 0;
     this.register(license, product, evaluation);
     await this.settled;
 
@@ -139,15 +147,19 @@ export class WorkloadTracker {
     this.#changed.delete(key);
     const isKnown = this.#isKnown(key);
     const labelled = isKnown ? this.#inventory.subjects(key) : [];
-    const started = [this.#unlabelled.follow(key, hasManifest ? labelled : []), ...(nodes ? [nodes.start()] : [])];
+    const started = [this.#unlabelled.follow(key, needsPods ? labelled : []), ...(nodes ? [nodes.start()] : [])];
     await Promise.all(started);
-    const subjects = hasManifest ? await this.#unlabelled.complete(key, labelled) : labelled;
+    const subjects = needsPods ? await this.#unlabelled.complete(key, labelled) : labelled;
     this.#options.signal.throwIfAborted();
 
     this.#countChanged();
     if (!nodes) this.#nodes?.forget(key);
-    const elsewhere = this.#replicaTotals.elsewhere(key, replicaLimits);
-    const result = checkInstallation({ product, evaluation, subjects, elsewhere, cluster: nodes?.size(key) });
+    this.#countPods(key, subjects, product);
+    const elsewhere = new Map([
+      ...this.#replicaTotals.elsewhere(key, replicaLimits),
+      ...this.#podTotals.elsewhere(key, podLimits),
+    ]);
+    const result = checkInstallation({ product, evaluation, subjects, elsewhere, nodes: nodes?.read(key) });
     if (!isKnown) return withWorkloadsUnknown(result);
     // Only a license can be shared: a fallback is each installation's own.
     return this.#identities.get(key) ? withNamespacesUncounted(result, [...this.#unlisted]) : result;
@@ -157,6 +169,7 @@ export class WorkloadTracker {
     this.#identities.delete(licenseKey);
     this.#changed.delete(licenseKey);
     this.#count(licenseKey);
+    this.#countPods(licenseKey, [], undefined);
     this.#unlabelled.forget(licenseKey);
     this.#nodes?.forget(licenseKey);
   }
@@ -183,8 +196,14 @@ export class WorkloadTracker {
     this.#replicaTotals.set(
       key,
       identity,
-      usageOf(identity && this.#isKnown(key) ? this.#inventory.subjects(key) : []),
+      replicasOf(identity && this.#isKnown(key) ? this.#inventory.subjects(key) : []),
     );
+  }
+
+  #countPods(key: string, subjects: readonly Subject[], product: Product | undefined): void {
+    const rules = countedLimits(product);
+    const identity = [...rules.values()].some(countsPods) ? this.#identities.get(key) : undefined;
+    this.#podTotals.set(key, identity, podUsageOf(subjects, rules));
   }
 
   #countChanged(): void {

@@ -1,5 +1,6 @@
 // What is left of a check when a list that it rests on is not known.
 import type { CheckResult, ConditionResult } from "../../coherence/check-result.js";
+import { countsWorkloads } from "../../coherence/limits.js";
 import { quoteList } from "../../text/wording.js";
 
 /** Takes a check that was given no workloads, and leaves of it only what would hold whatever they are. */
@@ -7,7 +8,7 @@ export function withWorkloadsUnknown(result: CheckResult): CheckResult {
   const condition = unknown("The operator cannot list every kind of workload here.");
   return {
     workloads: [],
-    limits: result.limits.map((limit) => (limit.counts === "Replicas" ? { ...limit, used: undefined } : limit)),
+    limits: result.limits.map((limit) => (countsWorkloads(limit) ? { ...limit, used: undefined } : limit)),
     coherent: result.coherent.status === "False" ? result.coherent : condition,
     withinLimits: moreReplicasMatter(result) ? condition : result.withinLimits,
   };
@@ -22,7 +23,7 @@ export function withNamespacesUncounted(result: CheckResult, namespaces: readonl
 }
 
 function moreReplicasMatter({ limits, withinLimits }: CheckResult): boolean {
-  return withinLimits.status !== "False" && limits.some(({ counts, unlimited }) => counts === "Replicas" && !unlimited);
+  return withinLimits.status !== "False" && limits.some((limit) => countsWorkloads(limit) && !limit.unlimited);
 }
 
 function unknown(cause: string): ConditionResult {

@@ -4,8 +4,8 @@ import { describe, expect, it, onTestFinished } from "vitest";
 import { readWorkload } from "../../../src/coherence/read-workload.js";
 import { nodes } from "../../../src/kube/resource.js";
 import { evaluate } from "../../../src/license/evaluate.js";
-import { ReplicaTotals } from "../../../src/operator/workloads/replica-totals.js";
 import { UnlabelledPods } from "../../../src/operator/workloads/unlabelled-pods.js";
+import { UsageTotals } from "../../../src/operator/workloads/usage-totals.js";
 import { WorkloadTracker } from "../../../src/operator/workloads/workload-tracker.js";
 import { counted, LABELLED, license, PRODUCT, podOf, release, workload } from "../../coherence/fixtures.js";
 import { useCluster } from "../../support/cluster.js";
@@ -97,10 +97,10 @@ describe("Deployed", () => {
 
 const identityOf = (ids: string) => ({ licenseIds: ids.split(""), signer: "key", trusted: ["key"] });
 
-describe("ReplicaTotals", () => {
+describe("UsageTotals", () => {
   it("tells each of 10,000 holders once of a burst of changes", () => {
     let told = 0;
-    const shares = new ReplicaTotals(() => told++);
+    const shares = new UsageTotals(() => told++);
     const holders = Array.from({ length: 10_000 }, (_, index) => `n${index}/acme`);
     for (const key of holders) shares.set(key, identityOf("x"), new Map([["workers", 1]]));
     for (const key of holders) shares.elsewhere(key, ["workers"]);
@@ -121,7 +121,7 @@ describe("ReplicaTotals", () => {
         new Map<string, number>(),
         new Map<string, (typeof steps)[number]>(),
       ];
-      const shares = new ReplicaTotals((key) => stale.add(key));
+      const shares = new UsageTotals((key) => stale.add(key));
       for (const each of steps) {
         held.set(each.key, each);
         shares.set(each.key, each.identity && identityOf(each.identity), new Map([["w", each.replicas]]));

@@ -1,5 +1,5 @@
-// The replicas of all Licenses that run on one license, as running totals: no question walks over the Licenses.
-import type { Usage } from "../../coherence/limits.js";
+// The use of all Licenses that run on one license, as running totals: no question walks over the Licenses.
+import { limitOfKey, type Usage } from "../../coherence/counts/pod-usage.js";
 import { SetMap } from "../../coherence/set-map.js";
 import { type Identity, isOneLicense } from "../../license/identity.js";
 
@@ -20,7 +20,7 @@ interface Share {
   read: readonly string[];
 }
 
-export class ReplicaTotals {
+export class UsageTotals {
   readonly #shares = new Map<string, Share>();
   readonly #groups = new Map<string, Group>();
   readonly #byLicenseId = new SetMap<Group>();
@@ -51,17 +51,20 @@ export class ReplicaTotals {
     this.#stopReading(licenseKey, share);
     share.read = limits;
     for (const limit of limits) share.group.readers.add(limit, licenseKey);
-    const groups = this.#sharingWith(share.group);
-    const totalOf = (limit: string): number => groups.reduce((sum, { totals }) => sum + (totals.get(limit) ?? 0), 0);
-    return new Map(limits.map((limit) => [limit, totalOf(limit) - (share.usage.get(limit) ?? 0)]));
+    const others = new Map<string, number>();
+    for (const [key, total] of this.#sharingWith(share.group).flatMap(({ totals }) => [...totals])) {
+      if (limits.includes(limitOfKey(key))) others.set(key, (others.get(key) ?? -(share.usage.get(key) ?? 0)) + total);
+    }
+    return others;
   }
 
   #add(group: Group, changes: Usage, cause: string): void {
-    for (const [limit, change] of changes) {
+    for (const [key, change] of changes) {
       if (change === 0) continue;
-      const sum = (group.totals.get(limit) ?? 0) + change;
-      if (sum === 0) group.totals.delete(limit);
-      else group.totals.set(limit, sum);
+      const sum = (group.totals.get(key) ?? 0) + change;
+      if (sum === 0) group.totals.delete(key);
+      else group.totals.set(key, sum);
+      const limit = limitOfKey(key);
       for (const { readers } of this.#sharingWith(group)) {
         for (const reader of readers.take(limit)) {
           if (reader === cause) readers.add(limit, reader);
