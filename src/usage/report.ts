@@ -11,6 +11,8 @@ export interface UsageReport extends Span {
   /** When no operator was watching. */
   unobserved: Span[];
   licenses: LicenseUsage[];
+  /** What is missing from the report and why, in sentences. */
+  problems?: string[];
 }
 
 export interface LicenseUsage {
@@ -21,7 +23,11 @@ export interface LicenseUsage {
   recorded: Span;
   /** When it was not watched, though it existed. The report's own spans are among these. */
   unobserved: Span[];
+  /** When it had been deleted, and not yet made again. */
+  absent?: Span[];
   limits: LimitUsage[];
+  /** When a limit's use could not be counted. One that never was is not among `limits`. */
+  uncounted?: { name: string; spans: Span[] }[];
   /** The first is the state at the start of `recorded`. */
   changes: Change[];
 }
@@ -55,4 +61,6 @@ export interface Change {
   /** The status of the condition Coherent, and its reason. */
   coherent?: string | undefined;
   coherentReason?: string | undefined;
+  /** How many changes between this one and the next were not kept, because there were too many. */
+  omittedAfter?: number;
 }

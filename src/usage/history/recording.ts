@@ -1,0 +1,49 @@
+// Turns what is observed of one License, from some instant on, into a tally.
+import type { Instant } from "../../api/time.js";
+import { type Intervals, subtract, union } from "./intervals.js";
+import { addSpell, addUses, emptyTally, type Observation } from "./tally.js";
+
+export class Recording {
+  readonly tally = emptyTally();
+  /** Undefined while there is no such License. */
+  current: Observation | undefined;
+  /** Whether anything was observed after the start. */
+  changed = false;
+  #at: Instant;
+
+  constructor(first: Observation | undefined, at: Instant) {
+    this.current = first;
+    this.#at = at;
+    this.#mark();
+  }
+
+  /** What was last observed has lasted until now. Nothing is counted for the times in `blind`. */
+  runTo(now: Instant, blind: Intervals = []): void {
+    const [from, to] = [this.#at, Math.max(this.#at, now)];
+    this.#at = to;
+    if (!this.current) return;
+    addUses(this.tally, this.current.uses, subtract([[from, to]], blind));
+    addSpell(this.tally, { from, to, outcome: this.current.outcome, omitted: 0 });
+    this.tally.existed = union(this.tally.existed, [[from, to]]);
+  }
+
+  /** Call `runTo` first. */
+  observe(next: Observation | undefined): void {
+    this.current = next;
+    this.changed = true;
+    this.#mark();
+  }
+
+  /** The clock has jumped, and no time has passed. */
+  jumpTo(now: Instant): void {
+    this.#at = now;
+    this.#mark();
+  }
+
+  /** What lasts less than a millisecond has still happened. */
+  #mark(): void {
+    if (!this.current) return;
+    addUses(this.tally, this.current.uses, [[this.#at, this.#at]]);
+    addSpell(this.tally, { from: this.#at, to: this.#at, outcome: this.current.outcome, omitted: 0 });
+  }
+}
