@@ -19,7 +19,8 @@ watchOwnNamespace: false
 # The uid of kube-system, for licenses bound to a cluster. Needed only with Roles, which cannot read it.
 clusterId: ""
 
-# Adds Signet's kinds to the built-in view, edit and admin roles. Left out with Roles only.
+# Adds Signet's kinds to the built-in view, edit and admin roles, except with Roles only.
+# Also lets every user get the operator's Lease, for usage reports.
 userRoles: true
 
 # Annotate licensed pods when their license changes, so that they see it in seconds. Grants patch on pods.

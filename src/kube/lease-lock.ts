@@ -24,12 +24,14 @@ export const leaseSchema = z.object({
 
 export type Lease = z.infer<typeof leaseSchema>;
 
+/** What the holder says of itself in each write, given the annotations that the Lease has. It adds to them. */
+export type Annotate = (annotations: Readonly<Record<string, string>>) => Readonly<Record<string, string>>;
+
 export interface LockOptions {
   readonly ref: ObjectRef;
   readonly identity: string;
   readonly durationMs: number;
-  /** What the holder says of itself. */
-  readonly annotations?: Readonly<Record<string, string>> | undefined;
+  readonly annotate?: Annotate | undefined;
 }
 
 /** A Lease as a lock. Every write names the version that it replaces, so of two rivals only one succeeds. */
@@ -108,7 +110,8 @@ export class LeaseLock {
   }
 
   async #write(client: KubeClient, lease: Lease | undefined, spec: Lease["spec"]): Promise<void> {
-    const annotations = { ...lease?.metadata.annotations, ...this.#options.annotations };
+    const before = lease?.metadata.annotations ?? {};
+    const annotations = { ...before, ...this.#options.annotate?.(before) };
     const object = { metadata: { ...(lease?.metadata ?? this.#options.ref), annotations }, spec };
     this.#observe(await (lease ? client.update(leases, object) : client.create(leases, object)));
   }

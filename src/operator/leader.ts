@@ -6,13 +6,15 @@ import { endsWithin, pause } from "../kube/backoff.js";
 import type { KubeClient } from "../kube/client.js";
 import { EventRecorder } from "../kube/events.js";
 import { FailureLog } from "../kube/failures/failure-log.js";
-import { objectKey } from "../kube/resource.js";
+import { namespaceOf, objectKey } from "../kube/resource.js";
 import { SLOW_MS, WorkQueue } from "../kube/work-queue.js";
 import type { Product } from "../license/product/product.js";
 import { type Fault, isFault } from "../license/reasons.js";
 import { StateStore } from "../state/state-store.js";
 import { ClusterCache } from "./cache/cluster-cache.js";
 import { findClusterId } from "./cluster-identity.js";
+import { UsageRecorder } from "./history/recorder.js";
+import type { LeaseLogs } from "./history/watch-log-store.js";
 import { keepLicenseIndex } from "./license-index.js";
 import type { Activity } from "./metrics.js";
 import { Nudger } from "./reconcile/nudge.js";
@@ -42,6 +44,8 @@ export interface LeaderOptions {
   pinned: ReadonlyMap<string, Product>;
   nudgePods: boolean;
   activity: Activity;
+  /** Undefined without leader election. */
+  lease: LeaseLogs | undefined;
 }
 
 export async function serveAsLeader(
@@ -100,6 +104,17 @@ export async function serveAsLeader(
   // Only now, when a list shows that our role has taken effect, does a refusal mean that we may not read it.
   const clusterId = await findClusterId(options, signal);
   if (signal.aborted) return;
+  let hasStarted = false;
+  const history = new UsageRecorder({
+    ...options,
+    signal,
+    stillLeader,
+    stalls: activity.stalls,
+    monotonic: () => performance.now(),
+    hasCaughtUp: () => hasStarted && queue.depth === 0,
+    isGone: (key, product) => cache.hasListed(namespaceOf(key)) && cache.licenses.get(key)?.spec.product !== product,
+    wake: (key) => queue.add(key),
+  });
   const reconciler: Reconciler = new Reconciler({
     ...options,
     clusterId,
@@ -107,6 +122,7 @@ export async function serveAsLeader(
     workloads,
     state,
     queue,
+    history,
     publisher: new Publisher(client, cache.secrets, log),
     events: new EventRecorder({
       client: client.withTimeout(SLOW_MS),
@@ -121,13 +137,18 @@ export async function serveAsLeader(
     },
   });
 
-  activity.leading = { statuses: () => reconciler.statuses(), queueDepth: () => queue.depth };
+  activity.leading = {
+    statuses: () => reconciler.statuses(),
+    queueDepth: () => queue.depth,
+    unstoredHistories: () => history.unstored,
+  };
   const stillRegistering = await registerSharedLicenses(cache, reconciler, signal);
   try {
     log.info({ licenses: cache.licenses.size }, "watching");
     queue.start();
+    hasStarted = true;
     keepLicenseIndex(source);
-    await Promise.all([watchTheClock(state, wakeAll, options, signal), queue.done]);
+    await Promise.all([watchTheClock(state, wakeAll, options, signal), queue.done, history.run()]);
   } finally {
     activity.leading = undefined;
   }

@@ -7,6 +7,7 @@ import type { Metric, Sample } from "../text/prometheus.js";
 export interface Leading {
   statuses(): Iterable<[key: string, status: LicenseStatus]>;
   queueDepth(): number;
+  unstoredHistories(): number;
 }
 
 export interface Activity {
@@ -76,6 +77,9 @@ export function operatorMetrics({ reconciles, stalls, leading }: Activity): Metr
       samples: Object.entries(reconciles).map(([result, count]) => [{ result }, count]),
     },
     gauge("signet_operator_queue_depth", "Licenses that wait for a worker.", [[{}, leading?.queueDepth() ?? 0]]),
+    gauge("signet_operator_usage_unstored", "Licenses whose usage history could not be stored.", [
+      [{}, leading?.unstoredHistories() ?? 0],
+    ]),
     gauge("signet_operator_leader", "1 while this replica is the one at work.", [[{}, leading ? 1 : 0]]),
     gauge(
       "signet_operator_stalled",

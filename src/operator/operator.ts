@@ -1,10 +1,12 @@
 import { operatorName, WATCHED_NAMESPACES } from "../api/operator-lease.js";
 import type { KubeClient } from "../kube/client.js";
 import { runAsLeader } from "../kube/leader-election.js";
+import type { Annotate } from "../kube/lease-lock.js";
+import { LeaseLogs } from "./history/watch-log-store.js";
 import { type LeaderOptions, serveAsLeader } from "./leader.js";
 import { retry } from "./retry.js";
 
-export interface OperatorOptions extends Omit<LeaderOptions, "name"> {
+export interface OperatorOptions extends Omit<LeaderOptions, "name" | "lease"> {
   leaderElection: boolean;
   signal: AbortSignal;
   /** Called once the API server has answered. */
@@ -18,10 +20,12 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   if (signal.aborted) return;
   options.onConnected();
   const name = operatorName(options.operatorClass);
+  const lease = options.leaderElection ? new LeaseLogs() : undefined;
   const lead = (term: AbortSignal, stillLeader: () => boolean, termClient: KubeClient): Promise<void> =>
-    serveAsLeader({ ...options, name, client: termClient }, term, stillLeader);
-  const annotations = { [WATCHED_NAMESPACES]: options.namespaces?.join() ?? "" };
-  await (options.leaderElection
-    ? runAsLeader({ ...options, name, annotations, lead })
-    : lead(signal, () => true, client));
+    serveAsLeader({ ...options, name, lease, client: termClient }, term, stillLeader);
+  const annotate: Annotate = (annotations) => ({
+    [WATCHED_NAMESPACES]: options.namespaces?.join() ?? "",
+    ...lease?.annotate(annotations),
+  });
+  await (options.leaderElection ? runAsLeader({ ...options, name, annotate, lead }) : lead(signal, () => true, client));
 }

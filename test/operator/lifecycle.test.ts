@@ -3,6 +3,7 @@ import { expect, it } from "vitest";
 import { licensedProducts, licenses } from "../../src/api/license-resource.js";
 import { configMaps, secrets } from "../../src/kube/resource.js";
 import { useCluster } from "../support/cluster.js";
+import { isUsageRecord } from "../support/operator.js";
 import { inDays, iso, tampered } from "../support/vendor.js";
 import { inBothRbacModes } from "./rbac-modes.js";
 
@@ -242,7 +243,9 @@ inBothRbacModes(cluster, (setting) => {
     await site.until({ codes: ["ExpiringSoon"] });
     await expect.poll(() => site.events()).not.toEqual([]);
     const writes = (lease: boolean) =>
-      cluster.writes(setting.user).filter(({ resource }) => (resource === "leases") === lease);
+      cluster
+        .writes(setting.user)
+        .filter(({ resource, name }) => (resource === "leases") === lease && !isUsageRecord(name));
     const idleFor = async (renewals: number) => {
       const start = writes(true).length;
       await expect.poll(() => writes(true).length).toBeGreaterThanOrEqual(start + renewals);

@@ -36,7 +36,7 @@ export async function startOperator(kubeconfig: string, ...args: string[]) {
   return operator;
 }
 
-/** The operator's writes, its Lease apart, from a restart until it has renewed that Lease twice. */
+/** The writes of an operator that is restarted, its Lease apart, until it has renewed that Lease twice. */
 export async function writesAfterRestart(cluster: TestCluster, user: string, restart: () => Promise<void>) {
   const writes = (lease: boolean) => cluster.writes(user).filter(({ resource }) => (resource === "leases") === lease);
   const idleFor = async (renewals: number) => {
@@ -47,8 +47,13 @@ export async function writesAfterRestart(cluster: TestCluster, user: string, res
   const before = writes(false).length;
   await restart();
   await idleFor(2);
-  return writes(false).slice(before);
+  // One that stops stores its last minute of history. That the next writes none is held in test/operator/history.
+  return writes(false)
+    .slice(before)
+    .filter(({ name }) => !isUsageRecord(name));
 }
+
+export const isUsageRecord = (name: string | undefined) => /-signet-usage-[0-9a-f]{8}$/.test(name ?? "");
 
 let installations = 0;
 

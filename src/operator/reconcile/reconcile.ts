@@ -16,6 +16,7 @@ import type { Warning } from "../../license/reasons.js";
 import { encodeSnapshot, type Snapshot } from "../../license/snapshot.js";
 import type { VerifiedArtifacts } from "../../license/verify/verify-artifacts.js";
 import { digestOfStatus, type WatchedLicense, watchedLicense } from "../cache/watched-license.js";
+import type { UsageRecorder } from "../history/recorder.js";
 import type { WorkloadTracker } from "../workloads/workload-tracker.js";
 import { type EvaluatedLicense, type EvaluateOptions, evaluateLicense } from "./evaluate-license.js";
 import type { Nudger } from "./nudge.js";
@@ -43,6 +44,7 @@ export interface ReconcilerOptions extends EvaluateOptions {
   queue: WorkQueue;
   workloads: WorkloadTracker;
   publisher: Publisher;
+  history: UsageRecorder;
   events: EventRecorder;
   nudger: Nudger | undefined;
   /** Throws once this process may no longer write. */
@@ -92,7 +94,7 @@ export class Reconciler {
   }
 
   async reconcile(key: string): Promise<void> {
-    const { queue, workloads, publisher, clusterId, now } = this.#options;
+    const { queue, workloads, publisher, history, clusterId, now } = this.#options;
     const watched = this.#options.cache.licenses.get(key);
     if (!watched) return this.#forget(key);
     const carried = await this.#carriedFor(watched);
@@ -117,6 +119,7 @@ export class Reconciler {
     const checkResult = await workloads.check(license, evaluated.verified?.product, evaluation);
     const outcome = { evaluation, waiting, checkResult, unpublished: obstacle, notStored, clusterId };
     carried.status = statusOf(license, outcome, now());
+    history.observe(key, { uid: license.uid, product: license.spec.product }, carried.status, !obstacle && !notStored);
     if (digestOfStatus(carried.status) !== license.statusDigest) {
       carried.written = await this.#writeStatus(license, carried.status, announcementOf(evaluation));
     }
@@ -167,6 +170,7 @@ export class Reconciler {
     this.#carried.delete(key);
     this.#heldFailures.worked(key);
     this.#options.publisher.forget(key);
+    this.#options.history.forget(key);
     this.#options.queue.forget(key);
     this.#options.workloads.forget(key);
   }

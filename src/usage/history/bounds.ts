@@ -13,7 +13,7 @@ export function applyBounds(tally: Tally, maxDays = MAX_DAYS): void {
   const cutoff = startOfLast(maxDays, tally.watched);
   const recent = (set: Intervals): Intervals => within(set, cutoff, Infinity);
   tally.watched = shrunkTo(MAX_INTERVALS, recent(tally.watched));
-  tally.existed = grownTo(MAX_INTERVALS, recent(tally.existed));
+  tally.absent = shrunkTo(MAX_INTERVALS, recent(tally.absent));
   for (const [key, series] of tally.series) {
     series.uncounted = grownTo(MAX_UNCOUNTED, recent(series.uncounted));
     for (const day of series.days.keys()) if (day * DAY < cutoff) series.days.delete(day);

@@ -32,7 +32,7 @@ export function buildReport(histories: LicenseHistory[], logs: WatchLogs, option
   const { now, clusterId } = options;
   const tallies = histories.map((history) => ({ ...history, tally: wholeTally(history, logs, now) }));
   const to = Math.min(options.to ?? now, now);
-  const earliest = tallies.reduce((first, { tally }) => Math.min(first, tally.existed[0]?.[0] ?? to), to);
+  const earliest = tallies.reduce((first, { tally, live }) => Math.min(first, startOf(tally, live)), to);
   const from = Math.min(options.from ?? earliest, to);
   const watching = union(
     [...logs.values()].flatMap((log) => [...log.watched, ...notYetStored(log, now)]),
@@ -51,19 +51,22 @@ function wholeTally({ namespace, live, records }: LicenseHistory, logs: WatchLog
   for (const [index, record] of ordered.entries()) {
     const { open, through, restoredAt, tally } = record;
     const log = open && logs.get(open.log.id);
-    const later = union(...ordered.slice(index + 1).map((each) => each.tally.existed));
+    const later = union(...ordered.slice(index + 1).map((each) => each.tally.watched));
     const replacedAt = within(later, through, Infinity)[0]?.[0] ?? Infinity;
     settle(record, within(vouchedFor(log, namespace, restoredAt), through, Math.min(replacedAt, now)));
     if (open && open.licenseUid === live?.uid) {
-      tally.existed = union(tally.existed, [[through, now]]);
       const pending = log && watchedIn({ ...log, watched: notYetStored(log, now) }, namespace);
       tally.watched = union(tally.watched, within(pending ?? [], through, replacedAt));
     }
     addTally(whole, tally);
   }
-  const isRecorded = records.some(({ open }) => open?.licenseUid === live?.uid);
-  if (live && !isRecorded) whole.existed = union(whole.existed, [[live.createdAt, now]]);
+  // A clock that was ahead has left times that are still to come.
+  whole.watched = within(whole.watched, 0, now);
   return whole;
+}
+
+function startOf({ watched }: Tally, live: LicenseHistory["live"]): Instant {
+  return watched[0]?.[0] ?? live?.createdAt ?? Infinity;
 }
 
 /** An operator that is at work is watching, though what it sees is not in its log yet. */
@@ -73,16 +76,17 @@ function notYetStored({ watched, liveUntil }: WatchLog, now: Instant): Intervals
 }
 
 function licenseUsage(
-  { namespace, name, product }: LicenseHistory,
+  { namespace, name, product, live }: LicenseHistory,
   tally: Tally,
   [start, end]: Interval,
   watching: Intervals,
 ): LicenseUsage | undefined {
-  const existed = within(tally.existed, start, end);
+  // That it did not exist is known only of times when an operator was watching.
+  const gone = subtract(subtract(tally.absent, subtract(tally.absent, watching)), tally.watched);
+  const existed = subtract(within([[startOf(tally, live), live ? end : endOf(tally.watched)]], start, end), gone);
   const [from, to] = [existed[0]?.[0], endOf(existed)];
   if (from === undefined) return undefined;
-  // That it did not exist is known only of times when an operator was watching.
-  const absent = subtract(subtract([[from, to]], existed), subtract([[from, to]], watching));
+  const absent = within(gone, from, to);
   const series = [...tally.series.values()].sort((a, b) => compare(a.name, b.name));
   const uncounted = series
     .map(({ name, uncounted }) => ({ name, spans: spansOf(within(uncounted, from, to)) }))

@@ -2,9 +2,18 @@
 import * as z from "zod/mini";
 import { DAY, END_OF_TIME, type Instant } from "../../api/time.js";
 import { applyBounds, MAX_DAYS } from "./bounds.js";
-import { endOf, type Intervals, subtract, union, within } from "./intervals.js";
+import { type Intervals, subtract, within } from "./intervals.js";
 import { encodeIntervals, instantSchema, intervalsSchema, parseJson } from "./stored-times.js";
-import { addUses, emptyTally, type Observation, type Outcome, outcomeKey, seriesOf, type Tally } from "./tally.js";
+import {
+  addSpell,
+  addUses,
+  emptyTally,
+  type Observation,
+  type Outcome,
+  outcomeKey,
+  seriesOf,
+  type Tally,
+} from "./tally.js";
 
 /** Of its JSON. Compressed, it is smaller still, and a Secret holds 1 MiB. */
 export const MAX_RECORD_BYTES = 768 * 1024;
@@ -52,7 +61,7 @@ const recordSchema = z.object({
     }),
   ),
   watched: intervalsSchema,
-  existed: intervalsSchema,
+  absent: intervalsSchema,
   limits: z.array(
     z.object({ name: z.string(), unit: z.string(), days: z.array(daySchema), uncounted: intervalsSchema }),
   ),
@@ -72,9 +81,7 @@ export function settle({ tally, through, open }: UsageRecord, watched: Intervals
     open.observation.uses,
     times.flatMap(([from, to]) => within([[from, to]], to - MAX_DAYS * DAY, to)),
   );
-  tally.existed = union(tally.existed, times);
-  const last = tally.spells.at(-1);
-  if (last) last.to = Math.max(last.to, endOf(times));
+  for (const [from, to] of times) addSpell(tally, { from, to, outcome: open.observation.outcome, omitted: 0 });
 }
 
 /** Applies the bounds to its tally first. If it is still too large, the oldest days give way. */
@@ -102,7 +109,7 @@ function storedFormOf({ product, through, open, tally }: UsageRecord): z.input<t
     through,
     open,
     watched: encodeIntervals(tally.watched),
-    existed: encodeIntervals(tally.existed),
+    absent: encodeIntervals(tally.absent),
     limits: [...tally.series.values()].map(({ name, unit, days, uncounted }) => ({
       name,
       unit,
@@ -118,8 +125,8 @@ function storedFormOf({ product, through, open, tally }: UsageRecord): z.input<t
 export function decodeRecord(json: string | undefined): UsageRecord | undefined {
   const stored = parseJson(recordSchema, json);
   if (!stored) return undefined;
-  const { product, through, open, watched, existed } = stored;
-  const tally = { ...emptyTally(), watched, existed };
+  const { product, through, open, watched, absent } = stored;
+  const tally = { ...emptyTally(), watched, absent };
   for (const { name, unit, days, uncounted } of stored.limits) {
     const series = Object.assign(seriesOf(tally, name, unit), { uncounted });
     for (const [day, peak, at, limit, overMs] of days)

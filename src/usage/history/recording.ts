@@ -1,5 +1,6 @@
 // Turns what is observed of one License, from some instant on, into a tally.
 import type { Instant } from "../../api/time.js";
+import { applyBounds, MAX_SPELLS } from "./bounds.js";
 import { type Intervals, subtract, union } from "./intervals.js";
 import { addSpell, addUses, emptyTally, type Observation } from "./tally.js";
 
@@ -21,16 +22,20 @@ export class Recording {
   runTo(now: Instant, blind: Intervals = []): void {
     const [from, to] = [this.#at, Math.max(this.#at, now)];
     this.#at = to;
-    if (!this.current) return;
+    if (!this.current) {
+      this.tally.absent = union(this.tally.absent, [[from, to]]);
+      return;
+    }
     addUses(this.tally, this.current.uses, subtract([[from, to]], blind));
     addSpell(this.tally, { from, to, outcome: this.current.outcome, omitted: 0 });
-    this.tally.existed = union(this.tally.existed, [[from, to]]);
   }
 
   /** Call `runTo` first. */
   observe(next: Observation | undefined): void {
     this.current = next;
     this.changed = true;
+    // It grows for as long as it cannot be stored.
+    if (this.tally.spells.length > 2 * MAX_SPELLS) applyBounds(this.tally);
     this.#mark();
   }
 

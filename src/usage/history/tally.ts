@@ -51,13 +51,14 @@ export interface Tally {
   /** In the order in which they were seen. */
   spells: Spell[];
   watched: Intervals;
-  existed: Intervals;
+  /** From when the License was seen to be gone until it was seen again. */
+  absent: Intervals;
 }
 
 export const dayOf = (instant: Instant): number => Math.floor(instant / DAY);
 
 export function emptyTally(): Tally {
-  return { series: new Map(), spells: [], watched: [], existed: [] };
+  return { series: new Map(), spells: [], watched: [], absent: [] };
 }
 
 export function observationOf(status: LicenseStatus): Observation {
@@ -99,7 +100,8 @@ export function addUses(tally: Tally, uses: readonly Use[], times: Intervals): v
 
 export function addSpell({ spells }: Tally, spell: Spell): void {
   const last = spells.at(-1);
-  const follows = last !== undefined && last.to <= spell.from;
+  // A spell under a clock that was turned back must not be stretched over what was seen in between.
+  const follows = last && (last.to === spell.from || (last.to < spell.from && spells.every(({ to }) => to <= last.to)));
   if (follows && last.omitted === 0 && outcomeKey(last.outcome) === outcomeKey(spell.outcome)) {
     Object.assign(last, { to: spell.to, omitted: spell.omitted });
   } else {
@@ -110,7 +112,7 @@ export function addSpell({ spells }: Tally, spell: Spell): void {
 
 export function addTally(tally: Tally, later: Tally): void {
   tally.watched = union(tally.watched, later.watched);
-  tally.existed = union(tally.existed, later.existed);
+  tally.absent = union(tally.absent, later.absent);
   for (const spell of later.spells) addSpell(tally, spell);
   for (const { name, unit, days, uncounted } of later.series.values()) {
     const series = seriesOf(tally, name, unit);
