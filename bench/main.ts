@@ -8,6 +8,7 @@ const BENCHES: Record<string, () => Promise<{ measure: () => Promise<Figure[]> }
   client: () => import("./client.js"),
   operator: () => import("./operator.js"),
   bundle: () => import("./bundle.js"),
+  usage: () => import("./usage.js"),
 };
 
 const number = (value: number) => value.toLocaleString("en", { maximumSignificantDigits: 3 });

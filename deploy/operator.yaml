@@ -158,6 +158,23 @@ rules:
     resources: [configmaps]
     verbs: [list, watch, create, update]
 ---
+# Source: signet/templates/user-roles.yaml
+# The Lease says when the operator was watching, which a tenant's usage report needs.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: signet:watch-log
+  namespace: "signet-system"
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - apiGroups: [coordination.k8s.io]
+    resources: [leases]
+    resourceNames: [signet]
+    verbs: [get]
+---
 # Source: signet/templates/rbac.yaml
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -173,6 +190,20 @@ subjects:
   - kind: ServiceAccount
     name: signet
     namespace: "signet-system"
+---
+# Source: signet/templates/user-roles.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: signet:watch-log
+  namespace: "signet-system"
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: "signet:watch-log"}
+subjects:
+  - {apiGroup: rbac.authorization.k8s.io, kind: Group, name: "system:authenticated"}
 ---
 # Source: signet/templates/monitoring.yaml
 apiVersion: v1

@@ -129,7 +129,7 @@ export class UsageRecorder {
     }
     this.#keepingLog ??= this.#watchLog.keep(now).finally(() => (this.#keepingLog = undefined));
     if (this.#watchLog.id) {
-      for (const key of this.#toCheck) this.#check(key);
+      for (const key of this.#toCheck) if (this.#check(key)) this.#toCheck.delete(key);
       this.#startWrites((key, pending) => this.#isDue(key, pending, now), WRITERS.running);
     }
     await Promise.all([this.#keepingLog, ...this.#writers]);
@@ -182,22 +182,25 @@ export class UsageRecorder {
     return open?.digest === digest && open.log === this.#watchLog.id && restoredAt === undefined && !isAhead;
   }
 
-  /** Has a record made again that was deleted, and ends one whose License went while nobody was watching. */
-  #check(key: HistoryKey): void {
-    if (this.#pending.has(key)) return;
-    this.#toCheck.delete(key);
+  /**
+   * Has a record made again that was deleted, and ends one whose License went while nobody was watching.
+   * False if it is too early to tell.
+   */
+  #check(key: HistoryKey): boolean {
+    if (this.#pending.has(key)) return false;
     const [namespace, name, product = ""] = key.split("/");
     const licenseKey = `${namespace}/${name}`;
     const seen = this.#seen.get(licenseKey);
     if (seen?.product === product) {
-      if (this.#isStored(key, seen.digest)) return;
+      if (this.#isStored(key, seen.digest)) return true;
       // Only a reconcile has the whole observation.
       seen.digest = "";
       this.#options.wake(licenseKey);
     } else if (this.#secrets.of(key)[0]?.open?.log === this.#watchLog.id) {
-      if (this.#options.isGone(licenseKey, product)) this.#note(key, "", undefined, false);
-      else this.#toCheck.add(key);
+      if (!this.#options.isGone(licenseKey, product)) return false;
+      this.#note(key, "", undefined, false);
     }
+    return true;
   }
 
   #isDue(key: HistoryKey, { triedAt }: Pending, now: Instant): boolean {
