@@ -7,7 +7,7 @@ import type { Metric, Sample } from "../text/prometheus.js";
 export interface Leading {
   statuses(): Iterable<[key: string, status: LicenseStatus]>;
   queueDepth(): number;
-  unstoredHistories(): number;
+  unstoredHistories?(): number;
 }
 
 export interface Activity {
@@ -78,7 +78,7 @@ export function operatorMetrics({ reconciles, stalls, leading }: Activity): Metr
     },
     gauge("signet_operator_queue_depth", "Licenses that wait for a worker.", [[{}, leading?.queueDepth() ?? 0]]),
     gauge("signet_operator_usage_unstored", "Licenses whose usage history could not be stored.", [
-      [{}, leading?.unstoredHistories() ?? 0],
+      [{}, leading?.unstoredHistories?.() ?? 0],
     ]),
     gauge("signet_operator_leader", "1 while this replica is the one at work.", [[{}, leading ? 1 : 0]]),
     gauge(

@@ -20,7 +20,7 @@ export function applyBounds(tally: Tally, maxDays = MAX_DAYS): void {
     if (series.days.size === 0 && series.uncounted.length === 0) tally.series.delete(key);
   }
   const last = tally.spells.at(-1);
-  tally.spells = thinned(tally.spells.filter((spell) => spell.to >= cutoff || spell === last));
+  tally.spells = thinned(tally.spells.filter((spell) => spell.from >= cutoff || spell.to > cutoff || spell === last));
 }
 
 function startOfLast(days: number, watched: Intervals): Instant {
@@ -56,16 +56,15 @@ function thinned(spells: Spell[]): Spell[] {
   return left;
 }
 
-/** A day's last, which the next day starts from; the first of each mode and coherence; of each outcome; the rest. */
+/** A day's last, which the next day starts from; the first of each other mode, coherence and outcome; the rest. */
 function mostTelling(day: Spell[]): Spell[] {
   const firstOfEach = (keyOf: (spell: Spell) => string): Spell[] => {
     const firsts = new Map<string, Spell>();
-    for (const spell of day) if (!firsts.has(keyOf(spell))) firsts.set(keyOf(spell), spell);
+    for (const spell of [...day.slice(-1), ...day]) if (!firsts.has(keyOf(spell))) firsts.set(keyOf(spell), spell);
     return [...firsts.values()];
   };
   return [
     ...new Set([
-      ...day.slice(-1),
       ...firstOfEach(({ outcome }) => outcome.mode),
       ...firstOfEach(({ outcome }) => `${outcome.coherent}`),
       ...firstOfEach(({ outcome }) => outcomeKey(outcome)),
