@@ -59,7 +59,7 @@ rules:
   - apiGroups: [signet.dev]
     resources: [licenses/status]
     verbs: [update]
-  # Reads the Secret that a License names, publishes <license>-signet, and keeps the held licenses.
+  # Reads the Secret that a License names, publishes <license>-signet, and keeps the held licenses and usage history.
   - apiGroups: [""]
     resources: [secrets]
     verbs: [get, list, watch, create, update]
@@ -153,7 +153,7 @@ rules:
     resources: [leases]
     resourceNames: [signet]
     verbs: [get, update]
-  # The remembered state.
+  # The remembered state, and the watch log.
   - apiGroups: [""]
     resources: [configmaps]
     verbs: [list, watch, create, update]

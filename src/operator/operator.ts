@@ -6,6 +6,9 @@ import { LeaseLogs } from "./history/watch-log-store.js";
 import { type LeaderOptions, serveAsLeader } from "./leader.js";
 import { retry } from "./retry.js";
 
+/** Time for a leader that stops to store the last minute of every License's history. */
+const DRAIN_MS = 10_000;
+
 export interface OperatorOptions extends Omit<LeaderOptions, "name" | "lease"> {
   leaderElection: boolean;
   signal: AbortSignal;
@@ -27,5 +30,7 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
     [WATCHED_NAMESPACES]: options.namespaces?.join() ?? "",
     ...lease?.annotate(annotations),
   });
-  await (options.leaderElection ? runAsLeader({ ...options, name, annotate, lead }) : lead(signal, () => true, client));
+  await (options.leaderElection
+    ? runAsLeader({ ...options, name, annotate, lead, timing: { drainMs: DRAIN_MS } })
+    : lead(signal, () => true, client));
 }

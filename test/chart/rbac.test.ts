@@ -71,4 +71,7 @@ test("the built-in roles cover Licenses, but not their status", async () => {
     const asUser = requests.map((request) => `${request} --as ${role}`);
     await expect.poll(() => allowed(cluster, asUser)).toEqual(asUser.slice(0, count));
   }
+  const ofLeases = ["get leases/signet-users", "update leases/signet-users", "get leases/another", "list leases"];
+  const asAnyone = ofLeases.map((request) => `${request} --as anyone`);
+  expect(await allowed(cluster, asAnyone)).toEqual(asAnyone.slice(0, 1));
 });

@@ -5,7 +5,7 @@
 - apiGroups: [signet.dev]
   resources: [licenses/status]
   verbs: [update]
-# Reads the Secret that a License names, publishes <license>-signet, and keeps the held licenses.
+# Reads the Secret that a License names, publishes <license>-signet, and keeps the held licenses and usage history.
 - apiGroups: [""]
   resources: [secrets]
   verbs: [get, list, watch, create, update]
@@ -52,7 +52,7 @@ rules:
     resources: [leases]
     resourceNames: [{{ $name }}]
     verbs: [get, update]
-  # The remembered state.
+  # The remembered state, and the watch log.
   - apiGroups: [""]
     resources: [configmaps]
     verbs: [list, watch, create, update]

@@ -268,6 +268,18 @@ it("keeps what it cannot store, says so once, and meanwhile vouches for nothing"
   await proxy.stop();
 });
 
+it("makes no record while the License's other Secrets wait for room", async () => {
+  await begin(2);
+  const observe = (mayCreate: boolean) =>
+    sim.recorder.observe(`${sim.namespace}/other`, { uid: "uid", product: "acme" }, statusWith(1), mayCreate);
+  observe(false);
+  await sim.pass(MINUTE);
+  expect(await records()).toHaveLength(1);
+  observe(true);
+  await sim.pass(0);
+  expect(await records()).toHaveLength(2);
+});
+
 it.each(["POST", "PUT"])("counts once a %s that landed but got no answer", async (verb) => {
   const { proxy, client } = await throughProxy();
   await begin(2, { client });
