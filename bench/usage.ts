@@ -86,7 +86,7 @@ async function busyDay(fleet: Fleet): Promise<Figure[]> {
   let [writes, versions] = [0, new Set((await recordsOf(sim)).writes)];
   const heapBefore = liveHeap();
   let heap = 0;
-  for (const _ of upTo(MINUTES_WRITTEN * 6)) {
+  for (let step = 0; step < MINUTES_WRITTEN * 6; step++) {
     change();
     heap = Math.max(heap, liveHeap() - heapBefore);
     await sim.pass(10 * SECOND);
@@ -94,7 +94,7 @@ async function busyDay(fleet: Fleet): Promise<Figure[]> {
     writes += now.filter((version) => !versions.has(version)).length;
     versions = new Set(now);
   }
-  for (const _ of upTo(DAY / (5 * MINUTE))) {
+  for (let step = 0; step < DAY / (5 * MINUTE); step++) {
     change();
     sim.skip(5 * MINUTE);
   }

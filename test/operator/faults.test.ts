@@ -26,7 +26,7 @@ async function setUp(operatorClass: string) {
 describe.concurrent("the operator converges, and no sidecar answers wrongly, after", () => {
   it("a watch that goes silent", { timeout: 240_000 }, async ({ expect }) => {
     const { proxy, witness, site } = await setUp("silent");
-    await expect.poll(() => proxy.openWatches).toBe(12);
+    await expect.poll(() => proxy.openWatches).toBe(14);
     proxy.silenceWatches();
     await witness.renew("lic-2");
     expect((await site.status()).licenseId).toBe("lic-1");

@@ -59,7 +59,10 @@ export class UsageSecrets {
     this.#warnings = new FailureLog(options.log, "a usage record is unreadable, and is left alone");
     const { client, log, signal, namespaces } = options;
     this.watches = new Mirror({
-      ...{ client, log, signal, namespaces },
+      client,
+      log,
+      signal,
+      namespaces,
       resource: secrets,
       labelSelector: USAGE_LABEL,
       metadataOnly: true,
@@ -79,7 +82,7 @@ export class UsageSecrets {
   async write(key: HistoryKey, write: Write): Promise<void> {
     const { client, now } = this.#options;
     const [namespace = "", license = ""] = key.split("/");
-    const contentOf = (record: UsageRecord, uid?: string) => ({
+    const contentOf = (record: UsageRecord, uid?: string): Record<"annotations" | "data", object> => ({
       annotations: { [SUMMARY_ANNOTATION]: encodeSummary(record, now(), uid), [LAST_WRITE]: write.id },
       data: { [USAGE_ENTRY]: gzipped(encodeRecord(record)) },
     });

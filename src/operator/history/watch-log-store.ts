@@ -71,7 +71,9 @@ export class WatchLogStore {
     this.liveMs = LEASE_MS + (lease ? 0 : HEARTBEAT_MS);
     this.#failures = new FailureLog(log, "could not store the watch log, and will try again");
     this.#copies = new Mirror({
-      ...{ client, log, signal },
+      client,
+      log,
+      signal,
       resource: configMaps,
       namespaces: [namespace],
       labelSelector: `${WATCH_LOG_LABEL}=${name}`,
