@@ -1,0 +1,77 @@
+// Arithmetic on stretches of time. Each includes its start and not its end.
+import { DAY, formatTime, type Instant } from "../../api/time.js";
+import type { Span } from "../report.js";
+
+export interface Interval {
+  from: Instant;
+  to: Instant;
+}
+
+export function intervalOf({ from, to }: Span): Interval {
+  return { from: Date.parse(from), to: Date.parse(to) };
+}
+
+export function dayOf(date: string): Interval {
+  const from = Date.parse(date);
+  return { from, to: from + DAY };
+}
+
+function dateOf(instant: Instant): string {
+  return formatTime(instant).slice(0, 10);
+}
+
+/** The first date that it touches, and the last. */
+export function datesOf({ from, to }: Interval): string[] {
+  return [dateOf(from), dateOf(Math.max(from, to - 1))];
+}
+
+export function lengthOf(intervals: readonly Interval[]): number {
+  return intervals.reduce((sum, { from, to }) => sum + to - from, 0);
+}
+
+export function clip({ from, to }: Interval, bounds: Interval): Interval {
+  return { from: Math.max(from, bounds.from), to: Math.min(to, bounds.to) };
+}
+
+/** What is left of `whole`, in order. The holes may overlap, and be in any order. */
+export function without(whole: Interval, holes: readonly Interval[]): Interval[] {
+  const inside = holes.map((hole) => clip(hole, whole)).filter(({ from, to }) => from < to);
+  const left: Interval[] = [];
+  let from = whole.from;
+  for (const hole of inside.sort((one, other) => one.from - other.from)) {
+    if (hole.from > from) left.push({ from, to: hole.from });
+    from = Math.max(from, hole.to);
+  }
+  return from < whole.to ? [...left, { from, to: whole.to }] : left;
+}
+
+/** How much of the intervals falls on each date that they touch. */
+export function lengthByDate(intervals: readonly Interval[]): Map<string, number> {
+  const lengths = new Map<string, number>();
+  for (const interval of intervals) {
+    for (let from = Math.floor(interval.from / DAY) * DAY; from < interval.to; from += DAY) {
+      const date = dateOf(from);
+      lengths.set(date, (lengths.get(date) ?? 0) + lengthOf([clip(interval, { from, to: from + DAY })]));
+    }
+  }
+  return lengths;
+}
+
+/** Splits a list wherever an item does not continue the one before. */
+export function runsOf<T>(items: readonly T[], continues: (last: T, next: T) => boolean): Run<T>[] {
+  const runs: Run<T>[] = [];
+  for (const item of items) {
+    const run = runs.at(-1);
+    if (run && continues(run.last, item)) {
+      run.items.push(item);
+      run.last = item;
+    } else runs.push({ first: item, last: item, items: [item] });
+  }
+  return runs;
+}
+
+export interface Run<T> {
+  first: T;
+  last: T;
+  items: T[];
+}
