@@ -1,7 +1,9 @@
+import { readFileSync, rmSync } from "node:fs";
 import { expect, it } from "vitest";
 import { run } from "../scripts/cluster/processes.js";
 
 it("runs the demo from start to end", async () => {
+  rmSync(".demo/usage.html", { force: true });
   const { code, stdout, stderr } = await run(
     process.execPath,
     ["--import", "tsx", "scripts/demo/main.ts"],
@@ -14,4 +16,8 @@ it("runs the demo from start to end", async () => {
     ["Invalid", "False"],
     ["Valid", "enterprise"],
   ]);
+  for (const report of [stdout, readFileSync(".demo/usage.html", "utf8")]) {
+    expect(report).toContain("workers was over its limit of 3 replicas, with a peak of 9 replicas");
+    expect(report).toContain("No license or fallback was in force (SignatureInvalid)");
+  }
 });

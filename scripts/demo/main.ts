@@ -1,5 +1,5 @@
 // npm run demo [-- --keep]
-import { readFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { ensureBinaries } from "../cluster/binaries.js";
@@ -8,6 +8,7 @@ import { ask, heading, SIGNET, say, serve, show, signet, until } from "./stage.j
 import { mountSecret } from "./volume.js";
 
 const PRODUCT = ["--product", "examples/product.yaml"];
+const REPORT = ".demo/usage.html";
 const CONDITIONS = String.raw`jsonpath={range .status.conditions[*]}{.type}={.status} {end}{"\n"}{.status.warnings[*].message}`;
 
 async function withoutACluster(): Promise<void> {
@@ -79,9 +80,49 @@ async function inACluster(cluster: ControlPlane, keep: boolean): Promise<void> {
   await ask(`${url}/v1/features/audit_log`, 200);
   await kubectl("events", "--for=license/acme", "-o", 'jsonpath={range .items[*]}{.type} {.reason}{"\\n"}{end}');
 
-  if (keep) await leaveUp(cluster, url);
+  await passALimit(cluster);
+  heading("9. Report on it, for a vendor or an auditor");
+  say("The operator stores its history once a minute, and when it stops. The demo stops it, to save the wait.");
+  await operator.stop();
+  await writeReport(cluster);
+
+  if (keep) {
+    await serve("operator", "--kubeconfig", cluster.kubeconfig);
+    await leaveUp(cluster, url);
+  }
   unmount();
-  await Promise.all([stop(), operator.stop()]);
+  await stop();
+}
+
+async function passALimit(cluster: ControlPlane): Promise<void> {
+  const kubectl = (...args: string[]) => show(["kubectl", ...args], cluster.kubectl(args));
+  const counted = (replicas: number) =>
+    until(`${replicas} workers`, async () => {
+      const used = 'jsonpath={.status.limits[?(@.name=="workers")].used}';
+      return (await cluster.kubectl(["get", "license/acme", "-o", used])).stdout === String(replicas);
+    });
+  heading("8. Pass a limit for a moment");
+  say("The product now grants 3 workers, and counts them by their replicas.");
+  const spec = { limits: { workers: { counts: "Replicas" } }, tiers: { enterprise: { limits: { workers: 3 } } } };
+  await kubectl("patch", "licensedproduct/acme", "--type=merge", "-p", JSON.stringify({ spec }));
+  await kubectl("create", "deployment", "worker", "--image=registry.example.com/acme/worker", "--replicas=2");
+  await kubectl("annotate", "deployment/worker", "signet.dev/counts-toward=workers");
+  await kubectl("label", "deployment/worker", "signet.dev/license=acme");
+  await counted(2);
+  for (const replicas of [9, 2]) {
+    await kubectl("scale", "deployment/worker", `--replicas=${replicas}`);
+    await counted(replicas);
+  }
+}
+
+async function writeReport({ kubeconfig }: ControlPlane): Promise<void> {
+  const usage = (...args: string[]) => signet("usage", "--kubeconfig", kubeconfig, ...args);
+  await show(["signet", "usage"], usage());
+  const { stdout, ...result } = await usage("-o", "html");
+  await show(["signet", "usage", "-o", "html", ">", REPORT], Promise.resolve({ ...result, stdout: "" }));
+  mkdirSync(dirname(REPORT), { recursive: true });
+  writeFileSync(REPORT, stdout);
+  say(`Open ${resolve(REPORT)} in a browser.`);
 }
 
 async function leaveUp(cluster: ControlPlane, sidecarUrl: string): Promise<void> {
@@ -92,6 +133,7 @@ async function leaveUp(cluster: ControlPlane, sidecarUrl: string): Promise<void>
   alias signet='node ${resolve(SIGNET)}'
   kubectl describe license acme
   signet status
+  signet usage
   curl ${sidecarUrl}/v1/license
 
 Press Ctrl-C here to remove the cluster.`);

@@ -20,7 +20,7 @@ export function say(text: string): void {
 }
 
 function prompt(words: readonly string[]): void {
-  const quoted = words.map((word) => (/^[\w./:=,@&|-]+$/.test(word) ? word : `'${word}'`));
+  const quoted = words.map((word) => (/^[\w./:=,@&|>-]+$/.test(word) ? word : `'${word}'`));
   console.log(`\n${styled(36, `$ ${quoted.join(" ")}`)}`);
 }
 

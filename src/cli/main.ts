@@ -10,6 +10,7 @@ void runProgram("signet", "Checks signed software licenses, offline.", {
   bundle: () => import("./commands/bundle.js"),
   secret: () => import("./commands/secret.js"),
   status: () => import("./commands/status.js"),
+  usage: () => import("./commands/usage.js"),
   sync: () => import("./commands/sync.js"),
   operator: () => import("./commands/operator.js"),
 });

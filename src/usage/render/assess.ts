@@ -1,7 +1,7 @@
 // What "compliant" means. Every form of the report takes its answer from here.
 import { type Instant, SECOND } from "../../api/time.js";
 import type { Change, DayUsage, LicenseUsage, LimitUsage, UsageReport } from "../report.js";
-import { dayOf, type Interval, intervalOf, lengthByDate, lengthOf, runsOf, without } from "./intervals.js";
+import { dayOf, type Interval, intervalOf, lengthOf, runsOf, without } from "./intervals.js";
 
 /** A reader must be told if the report leaves out namespaces. */
 export type ScopedReport = UsageReport & { namespace?: string | undefined };
@@ -28,6 +28,8 @@ export interface Episode extends Interval {
   length: number;
   reason: string;
   parts: Interval[];
+  /** Changes within it were not kept, so it may have been shorter. */
+  isUpperBound: boolean;
 }
 
 export type Breach = Excess | Episode;
@@ -35,16 +37,16 @@ export type Breach = Excess | Episode;
 export interface LicenseAssessment {
   license: LicenseUsage;
   outcome: Outcome;
-  /** Whether the whole period was observed, and each limit counted on every day of it. */
-  isWhole: boolean;
   observed: Interval[];
-  /** The rest of the time in which it is recorded. */
+  /** The rest of the time in which it existed. */
   unobserved: Interval[];
+  /** When it had been deleted. */
+  absent: Interval[];
   breaches: Breach[];
   /** Compliant, but a vendor will want to know. */
   allowances: Episode[];
-  /** The limits that have no count for some days that were observed. */
-  uncounted: { name: string; days: number }[];
+  /** By limit, the observed time in which it had no count. */
+  uncounted: Map<string, Interval[]>;
 }
 
 export interface Assessment {
@@ -52,6 +54,7 @@ export interface Assessment {
   outcome: Outcome;
   /** The worst first. */
   licenses: LicenseAssessment[];
+  problems: string[];
 }
 
 export function assess(report: UsageReport): Assessment {
@@ -59,7 +62,10 @@ export function assess(report: UsageReport): Assessment {
   const licenses = report.licenses
     .map((license) => assessLicense(license, period))
     .sort((one, other) => OUTCOMES.indexOf(one.outcome) - OUTCOMES.indexOf(other.outcome));
-  return { period, outcome: overall(licenses.map(({ outcome }) => outcome)), licenses };
+  const { problems = [] } = report;
+  // What could not be read is a License with no data.
+  const outcomes = [...licenses.map(({ outcome }) => outcome), ...problems.map((): Outcome => "NoData")];
+  return { period, outcome: overall(outcomes), licenses, problems };
 }
 
 function overall(outcomes: readonly Outcome[]): Outcome {
@@ -70,10 +76,11 @@ function overall(outcomes: readonly Outcome[]): Outcome {
 
 function assessLicense(license: LicenseUsage, period: Interval): LicenseAssessment {
   const recorded = intervalOf(license.recorded);
-  const unwatched = license.unobserved.map(intervalOf);
+  const absent = (license.absent ?? []).map(intervalOf);
+  const unwatched = [...license.unobserved.map(intervalOf), ...absent];
   const states = statesOf(license);
   const known = states.filter(({ change }) => isKnown(change));
-  const observed = without(recorded, [...unwatched, ...without(recorded, known)]);
+  const observed = without(known, unwatched);
   const episodes = (kind: Episode["kind"], reasonOf: (change: Change) => string | false) =>
     episodesOf(kind, states, unwatched, reasonOf);
   const breaches = [
@@ -85,20 +92,12 @@ function assessLicense(license: LicenseUsage, period: Interval): LicenseAssessme
     ...episodes("Fallback", ({ mode, reason }) => mode === "Fallback" && reason),
     ...episodes("Grace", ({ mode, state }) => mode === "Licensed" && state === "GracePeriod" && state),
   ].sort(byStart);
-  const uncounted = uncountedOf(license.limits, observed);
-  const isWhole = lengthOf(observed) === lengthOf([period]) && uncounted.length === 0;
+  const uncounted = uncountedOf(license, observed);
+  const isWhole = lengthOf(observed) === lengthOf([period]) && uncounted.size === 0;
   const clean = isWhole ? "Compliant" : "CompliantWhileObserved";
   const outcome = breaches.length > 0 ? "NotCompliant" : observed.length === 0 ? "NoData" : clean;
-  return {
-    license,
-    outcome,
-    isWhole,
-    observed,
-    unobserved: without(recorded, observed),
-    breaches,
-    allowances,
-    uncounted,
-  };
+  const unobserved = without([recorded], [...observed, ...absent]);
+  return { license, outcome, observed, unobserved, absent, breaches, allowances, uncounted };
 }
 
 export function byStart(one: Breach, other: Breach): number {
@@ -116,9 +115,9 @@ function statesOf({ changes, recorded }: LicenseUsage): State[] {
   }));
 }
 
-/** An operator that cannot list the workloads has not observed them. A mode of a later release vouches for nothing. */
-function isKnown({ mode, coherentReason }: Change): boolean {
-  return ["Licensed", "Fallback", "Denied"].includes(mode) && coherentReason !== "WorkloadsUnknown";
+/** It says nothing of workloads that could not be listed, of changes that were not kept, or in a later release's mode. */
+function isKnown({ mode, coherentReason, omittedAfter }: Change): boolean {
+  return ["Licensed", "Fallback", "Denied"].includes(mode) && coherentReason !== "WorkloadsUnknown" && !omittedAfter;
 }
 
 function episodesOf(
@@ -128,13 +127,15 @@ function episodesOf(
   reasonOf: (change: Change) => string | false,
 ): Episode[] {
   const runs = runsOf(states, (last, next) => reasonOf(last.change) === reasonOf(next.change));
-  return runs.flatMap(({ first: { change, from }, last: { to } }) => {
+  return runs.flatMap(({ first: { change, from }, last: { to }, items }) => {
     const reason = reasonOf(change);
     if (reason === false) return [];
     // A state that ended within its second was seen all the same.
-    const parts = from === to ? [{ from, to }] : without({ from, to }, unwatched);
+    const parts = from === to ? [{ from, to }] : without([{ from, to }], unwatched);
     const [first, last] = [parts[0], parts.at(-1)];
-    return first && last ? [{ kind, reason, from: first.from, to: last.to, length: lengthOf(parts), parts }] : [];
+    if (!first || !last) return [];
+    const isUpperBound = items.some((each) => each.change.omittedAfter);
+    return [{ kind, reason, from: first.from, to: last.to, length: lengthOf(parts), parts, isUpperBound }];
   });
 }
 
@@ -168,11 +169,12 @@ export function timeOver(days: readonly DayUsage[]): number {
   return days.reduce((sum, { secondsOver }) => sum + secondsOver * SECOND, 0);
 }
 
-function uncountedOf(limits: readonly LimitUsage[], observed: readonly Interval[]): LicenseAssessment["uncounted"] {
-  const dates = [...lengthByDate(observed).keys()];
-  return limits.flatMap(({ name, days }) => {
-    const counted = new Set(days.map(({ date }) => date));
-    const missing = dates.filter((date) => !counted.has(date)).length;
-    return missing > 0 ? [{ name, days: missing }] : [];
+function uncountedOf({ limits, uncounted = [] }: LicenseUsage, observed: readonly Interval[]): Map<string, Interval[]> {
+  const names = new Set([...limits, ...uncounted].map(({ name }) => name));
+  const entries = [...names].map((name): [string, Interval[]] => {
+    const days = limits.flatMap((each) => (each.name === name ? each.days.map(({ date }) => dayOf(date)) : []));
+    const spans = uncounted.flatMap((each) => (each.name === name ? each.spans.map(intervalOf) : []));
+    return [name, without(observed, without(days, spans))];
   });
+  return new Map(entries.filter(([, intervals]) => intervals.length > 0));
 }

@@ -1,37 +1,44 @@
 // One row for each License, limit and day. A day that was not observed has its rows too, so that a gap shows.
 import { SECOND } from "../../api/time.js";
 import { printable } from "../../text/wording.js";
-import type { UsageReport } from "../report.js";
+import type { LimitUsage, UsageReport } from "../report.js";
 import { assess, type Episode, type LicenseAssessment } from "./assess.js";
 import { intervalOf, lengthByDate } from "./intervals.js";
 
 type Cell = string | number | undefined;
 
 const HEADER =
-  "cluster_id,namespace,license,product,date,limit,unit,peak,peak_at,granted,seconds_over,seconds_observed,seconds_unobserved,seconds_denied,seconds_incoherent";
+  "cluster_id,namespace,license,product,date,limit,unit,peak,peak_at,granted,seconds_over,seconds_observed,seconds_unobserved,seconds_denied,seconds_incoherent,seconds_uncounted";
 
 export function usageCsv(report: UsageReport): string {
   const rows = assess(report).licenses.flatMap((each) => rowsOf(each, report.clusterId));
   return `${[HEADER, ...rows.map((row) => row.map(cellText).join(","))].join("\r\n")}\r\n`;
 }
 
-function rowsOf({ license, observed, unobserved, breaches }: LicenseAssessment, clusterId: Cell): Cell[][] {
+function rowsOf(assessed: LicenseAssessment, clusterId: Cell): Cell[][] {
+  const { license, observed, unobserved, breaches, uncounted } = assessed;
   const partsOf = (kind: Episode["kind"]) => breaches.flatMap((each) => (each.kind === kind ? each.parts : []));
   const lengths = [observed, unobserved, partsOf("Denied"), partsOf("Incoherent")].map(lengthByDate);
   const recorded = lengthByDate([intervalOf(license.recorded)]).keys();
   const dates = [...new Set([...recorded, ...license.limits.flatMap(({ days }) => days.map(({ date }) => date))])];
-  const limits = license.limits.length > 0 ? license.limits : [{ name: undefined, unit: undefined, days: [] }];
-  return limits.flatMap(({ name, unit, days }) => {
+  const neverCounted = [...uncounted.keys()].filter((name) => !license.limits.some((each) => each.name === name));
+  const limits = [...license.limits, ...neverCounted.map(withoutDays)];
+  return (limits.length > 0 ? limits : [withoutDays("")]).flatMap(({ name, unit, days }) => {
+    const columns = [...lengths, lengthByDate(uncounted.get(name) ?? [])];
     const byDate = new Map(days.map((day) => [day.date, day]));
     return dates.toSorted().map((date) => {
       const day = byDate.get(date);
       return [
         ...[clusterId, license.namespace, license.name, license.product, date, name, unit],
         ...[day?.peak, day?.peakAt, day && (day.limit ?? "unlimited"), day?.secondsOver],
-        ...lengths.map((each) => (each.get(date) ?? 0) / SECOND),
+        ...columns.map((each) => (each.get(date) ?? 0) / SECOND),
       ];
     });
   });
+}
+
+function withoutDays(name: string): Pick<LimitUsage, "name" | "unit" | "days"> {
+  return { name, unit: "", days: [] };
 }
 
 /** Where the list separator is a semicolon, a spreadsheet starts a new cell at one, whatever the quotes say. */

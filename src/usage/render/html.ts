@@ -46,7 +46,7 @@ ${summary(assessment)}
 ${licenses.map((each, index) => licenseSection(each, index, period, outages))}
 ${outages.length > 0 && html`<h2>When no operator was watching</h2>${gapTable(outages)}`}
 <h2>What this report covers</h2>
-<p>Signet's operator counts what the product declares as counted in the cluster, from the workloads that carry a License's label and from the nodes. It does not see a workload without that label, another cluster, or a limit that the application counts itself, such as users. It knows nothing of the contract beyond the license.</p>
+<p>Signet's operator counts what the product declares as counted in the cluster, from the workloads that carry a License's label and from the nodes. It does not see a workload without that label, another cluster, or a limit that the application counts itself, such as users. It knows nothing of the contract beyond the license. What changed in the last minutes before the report was made may not have been stored yet.</p>
 <p>A License is the Kubernetes resource for one installation of a product. It is coherent when its labelled workloads and its release agree with what is granted.</p>
 </main>
 </body>
@@ -55,7 +55,7 @@ ${outages.length > 0 && html`<h2>When no operator was watching</h2>${gapTable(ou
 }
 
 function summary(assessment: Assessment): Markup {
-  const { outcome, licenses, period } = assessment;
+  const { outcome, licenses, period, problems } = assessment;
   const rows = licenses.map((each, index) => [
     link(each, index),
     each.license.product,
@@ -69,14 +69,15 @@ function summary(assessment: Assessment): Markup {
 <p><b>${words.STATEMENT}</b> ${words.WHY_NOT_PROOF}</p>
 <p class="note">${words.MEANING}</p>
 ${longestBreaches(licenses)}
-${titled("Licenses", table(["License", "Product", "Result", "Observed", "Peak, of what was granted"], rows))}
+${titled("Missing from this report", problems.length > 0 && html`<ul>${problems.map((each) => html`<li>${each}</li>`)}</ul>`)}
+${titled("Licenses", table(["License", "Product", "Result", "Observed", "Peak (limit)"], rows))}
 </section>`;
 }
 
 function peakLine({ name, unit, days }: LimitUsage): Markup {
   if (days.length === 0) return html`<div>${name}: not counted</div>`;
   const { peak, limit } = highestOf(days);
-  return html`<div>${name}: ${words.amount(peak, unit)} of ${words.amount(limit, unit)}</div>`;
+  return html`<div>${name}: ${words.amount(peak, unit)} (${words.amount(limit, unit)})</div>`;
 }
 
 function longestBreaches(licenses: readonly LicenseAssessment[]): Content {
@@ -94,15 +95,15 @@ function longestBreaches(licenses: readonly LicenseAssessment[]): Content {
 }
 
 function licenseSection(assessed: LicenseAssessment, index: number, period: Interval, outages: Interval[]): Markup {
-  const { license, outcome, breaches, allowances, uncounted } = assessed;
+  const { license, outcome, breaches, allowances, absent } = assessed;
   const changes = license.changes.map((each) => [
-    whole(words.timeText(each.at)),
+    [whole(words.timeText(each.at)), words.omittedText(each)],
     each.licenseId ?? "none",
     words.stateText(each),
     each.mode,
     words.coherenceText(each),
   ]);
-  const ownGaps = assessed.unobserved.flatMap((gap) => without(gap, outages));
+  const ownGaps = without(assessed.unobserved, outages);
   return html`<section id="license-${index}">
 <div class="opening">
 <h2>${words.nameOf(license)}</h2>
@@ -112,7 +113,7 @@ ${facts({
   Recorded: words.intervalText(intervalOf(license.recorded)),
   Observed: [
     words.observedText(assessed, period),
-    uncounted.map((each) => html`<div>${words.uncountedText(each)}</div>`),
+    words.uncountedLines(assessed).map((line) => html`<div>${line}</div>`),
   ],
 })}
 </div>
@@ -122,6 +123,7 @@ ${titled("When it was not compliant", table(BREACH_HEADS, breaches.map(breachCel
 ${titled("Grace periods and fallbacks", table(BREACH_HEADS, allowances.map(breachCells)))}
 ${titled("Changes of license", table(["From", "License id", "State", "Mode", "Coherent"], changes))}
 ${titled("Not observed, for this License in particular", gapTable(ownGaps))}
+${titled("When the License had been deleted", gapTable(absent))}
 </section>`;
 }
 
@@ -150,7 +152,7 @@ const BREACH_HEADS = ["When", "What", "For"];
 function breachCells(breach: Breach): Content[] {
   const [from = "", to] = words.whenText(breach).split(" to ");
   const when = [whole(from), to !== undefined && [" ", whole(`to ${to}`)]];
-  return [when, words.whatText(breach), whole(words.duration(breach.length))];
+  return [when, words.whatText(breach), whole(words.lengthText(breach))];
 }
 
 function gapTable(gaps: readonly Interval[]): Content {

@@ -1,5 +1,6 @@
 // Arithmetic on stretches of time. Each includes its start and not its end.
 import { DAY, formatTime, type Instant } from "../../api/time.js";
+import { subtract, union } from "../history/intervals.js";
 import type { Span } from "../report.js";
 
 export interface Interval {
@@ -33,16 +34,10 @@ export function clip({ from, to }: Interval, bounds: Interval): Interval {
   return { from: Math.max(from, bounds.from), to: Math.min(to, bounds.to) };
 }
 
-/** What is left of `whole`, in order. The holes may overlap, and be in any order. */
-export function without(whole: Interval, holes: readonly Interval[]): Interval[] {
-  const inside = holes.map((hole) => clip(hole, whole)).filter(({ from, to }) => from < to);
-  const left: Interval[] = [];
-  let from = whole.from;
-  for (const hole of inside.sort((one, other) => one.from - other.from)) {
-    if (hole.from > from) left.push({ from, to: hole.from });
-    from = Math.max(from, hole.to);
-  }
-  return from < whole.to ? [...left, { from, to: whole.to }] : left;
+/** What is left of the intervals, in order. Either list may overlap itself, and be in any order. */
+export function without(intervals: readonly Interval[], holes: readonly Interval[]): Interval[] {
+  const setOf = (list: readonly Interval[]) => union(list.map(({ from, to }) => [from, to]));
+  return subtract(setOf(intervals), setOf(holes)).map(([from, to]) => ({ from, to }));
 }
 
 /** How much of the intervals falls on each date that they touch. */

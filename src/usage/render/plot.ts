@@ -23,7 +23,8 @@ interface Scale {
   edges(day: DayUsage): [number, number];
 }
 
-export function plot(limit: LimitUsage, { license, unobserved }: LicenseAssessment, period: Interval): Markup {
+export function plot(limit: LimitUsage, assessed: LicenseAssessment, period: Interval): Markup {
+  const { license, unobserved, absent, uncounted } = assessed;
   const { name, unit, days } = limit;
   const recorded = intervalOf(license.recorded);
   const values = valueTicks(days.reduce((most, day) => Math.max(most, day.peak, day.limit ?? 0), 0));
@@ -33,11 +34,11 @@ export function plot(limit: LimitUsage, { license, unobserved }: LicenseAssessme
   const asBars = period.to - period.from <= MOST_DAYS_AS_BARS * DAY;
   const bands = (intervals: Interval[]) => intervals.map(({ from, to }) => box(x(from), x(to), TOP, BOTTOM)).join("");
   return html`<svg class="plot" viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" aria-label="Daily peaks of ${name}. ${limitText(limit)}">
-<path class="unrecorded" d="${bands(without(period, [recorded]))}"/>
+<path class="unrecorded" d="${bands([...without([period], [recorded]), ...absent])}"/>
 <path class="grid" d="${values.map((value) => `M${LEFT} ${y(value)}H${RIGHT}`).join("")}"/>
 <path class="peak${!asBars && " dense"}" d="${asBars ? bars(days, scale, () => 0) : area(days, scale)}"/>
 <path class="over" d="${bars(over, scale, (day) => day.limit ?? 0)}"/>
-<path class="unobserved" d="${bands(unobserved)}"/>
+<path class="unobserved" d="${bands([...unobserved, ...(uncounted.get(name) ?? [])])}"/>
 <path class="limit" d="${limitLine(days, scale)}"/>
 <path class="mark" d="${over.map((day) => `M${x(Date.parse(day.peakAt))} ${y(day.peak)}m0-2l-4-7h8z`).join("")}"/>
 ${axes(period, values, unit, scale)}</svg>`;
@@ -109,11 +110,11 @@ function axes(period: Interval, values: readonly number[], unit: string, { x, y 
 export const HATCHING = html`<svg class="defs" aria-hidden="true"><pattern id="hatch" width="5" height="5" patternUnits="userSpaceOnUse"><path d="M-1 1l2-2M0 5l5-5M4 6l2-2" stroke="#5b6470" stroke-width=".8"/></pattern></svg>`;
 
 const KEYS = [
-  ["peak", "M1 2h18v10H1z", "Highest count of the day"],
-  ["limit", "M0 7h20", "Limit (no line: unlimited)"],
+  ["peak", "M1 2h18v10H1z", "Daily peak"],
+  ["limit", "M0 7h20", "Limit, if any"],
   ["mark", "M10 12l-5-9h10z", "Over the limit"],
-  ["unobserved", "M1 1h18v12H1z", "Not observed"],
-  ["unrecorded", "M1 1h18v12H1z", "No record"],
+  ["unobserved", "M1 1h18v12H1z", "Not observed or counted"],
+  ["unrecorded", "M1 1h18v12H1z", "No License on record"],
 ] as const;
 
 export const LEGEND = html`<ul class="legend">${KEYS.map(

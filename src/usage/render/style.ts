@@ -7,7 +7,7 @@ body { max-width: 58rem; margin: 2rem auto; padding: 0 1.25rem; overflow-wrap: a
 h1 { font-size: 1.7rem; margin: 0 0 .6rem; }
 h2 { font-size: 1.25rem; margin: 2.2rem 0 .6rem; padding-top: .8rem; border-top: 2px solid #1c2430; }
 h3 { font-size: 1rem; margin: 1.3rem 0 .3rem; }
-h2, h3, .legend { break-after: avoid; }
+h2, h3, .opening { break-after: avoid; }
 p { margin: .4rem 0; }
 a { color: #17508f; }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .1rem 1.2rem; margin: .5rem 0; }

@@ -13,6 +13,7 @@ export function usageText(report: ScopedReport): string {
     ...rows("Period", [`${words.intervalText(period)}; all times are in UTC`]),
     ...rows("Cluster id", [report.clusterId ?? "unknown"]),
     ...rows("Scope", [words.scopeText(report.namespace)]),
+    ...rows("Missing", assessment.problems),
   ];
   const blocks = [
     head,
@@ -24,28 +25,32 @@ export function usageText(report: ScopedReport): string {
 }
 
 function licenseLines(assessed: LicenseAssessment, period: Interval): string[] {
-  const { license, outcome, breaches, allowances, unobserved, uncounted } = assessed;
-  const limits = license.limits.map((limit) => `${limit.name}: ${words.limitText(limit)}`);
-  const gaps = unobserved.map((gap) => `${words.intervalText(gap)} (${words.duration(lengthOf([gap]))})`);
+  const { license, outcome, breaches, allowances, unobserved, absent } = assessed;
+  const limits = [
+    ...license.limits.map((limit) => `${limit.name}: ${words.limitText(limit)}`),
+    ...words.uncountedLines(assessed),
+  ];
+  const gapText = (gap: Interval) => `${words.intervalText(gap)} (${words.duration(lengthOf([gap]))})`;
   const changes = license.changes.map(
     (each) =>
-      `${words.timeText(each.at)}  ${each.licenseId ?? "no license id"}, ${words.stateText(each)}, ${each.mode}; coherent: ${words.coherenceText(each)}`,
+      `${words.timeText(each.at)}  ${each.licenseId ?? "no license id"}, ${words.stateText(each)}, ${each.mode}; coherent: ${words.coherenceText(each)}${words.omittedText(each)}`,
   );
   return [
     `${words.nameOf(license)}: ${words.OUTCOME_TEXT[outcome]}`,
     ...rows("Product", [license.product]),
     ...rows("Recorded", [words.intervalText(intervalOf(license.recorded))]),
     ...rows("Observed", [words.observedText(assessed, period)]),
-    ...rows("Limits", limits.length > 0 ? [...limits, ...uncounted.map(words.uncountedText)] : ["None was counted."]),
+    ...rows("Limits", limits.length > 0 ? limits : ["None was counted."]),
     ...rows("Outside", latest(breaches.map(breachText))),
     ...rows("Allowed", latest(allowances.map(breachText))),
-    ...rows("Unobserved", latest(gaps)),
+    ...rows("Unobserved", latest(unobserved.map(gapText))),
+    ...rows("Deleted", latest(absent.map(gapText))),
     ...rows("Changes", latest(changes)),
   ];
 }
 
 function breachText(breach: Breach): string {
-  return `${words.whenText(breach)}  ${words.whatText(breach)} (${words.duration(breach.length)})`;
+  return `${words.whenText(breach)}  ${words.whatText(breach)} (${words.lengthText(breach)})`;
 }
 
 function rows(label: string, values: readonly string[]): string[] {

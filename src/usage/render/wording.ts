@@ -27,22 +27,25 @@ export const STATEMENT = "This report is the customer's own statement, not proof
 export const WHY_NOT_PROOF =
   "It is not signed, and the cluster's administrators can change or delete the records that it is made from.";
 
-export function headline({ outcome, licenses, period }: Assessment): string {
+export function headline({ outcome, licenses, period, problems }: Assessment): string {
   if (outcome === "NoData") return "No License was observed in this period, so this report says nothing of compliance.";
-  const those = (count: number) =>
+  const those = ({ length }: readonly unknown[]) =>
     licenses.length === 1
       ? "The License was"
-      : `${count} of ${licenses.length} Licenses ${count === 1 ? "was" : "were"}`;
+      : `${length} of ${licenses.length} Licenses ${length === 1 ? "was" : "were"}`;
   const failed = licenses.filter((each) => each.outcome === "NotCompliant");
-  const partial = licenses.filter(({ isWhole }) => !isWhole);
+  const partial = licenses.filter(({ observed }) => lengthOf(observed) < lengthOf([period]));
   const [least] = partial.toSorted((one, other) => lengthOf(one.observed) - lengthOf(other.observed));
   const share = least && observedShare(least, period);
-  const extent = share === "100%" ? "" : ` (${partial.length > 1 ? "the least: " : ""}${share} of the period)`;
   return [
     failed.length > 0
-      ? `${those(failed.length)} outside what was granted, ${datesText(failed.flatMap(({ breaches }) => breaches))}.`
+      ? `${those(failed)} outside what was granted${datesText(failed.flatMap(({ breaches }) => breaches))}.`
       : "All that was observed was within what was granted.",
-    least ? `${those(partial.length)} not fully observed${extent}.` : "The whole period was observed.",
+    outcome === "Compliant" && "The whole period was observed.",
+    least && licenses.length === 1 && `It was observed for ${share} of the period.`,
+    least && licenses.length > 1 && `${those(partial)} observed for only part of the period, the least for ${share}.`,
+    licenses.some(({ uncounted }) => uncounted.size > 0) && "Not every limit was counted throughout.",
+    problems.length > 0 && "Some of the history is missing.",
     licenses.some(({ allowances }) => allowances.length > 0) && "A grace period or a fallback applied at times.",
   ]
     .filter(Boolean)
@@ -53,7 +56,7 @@ function datesText(breaches: readonly Breach[]): string {
   const dates = breaches
     .flatMap((each) => (each.kind === "OverLimit" ? [each.firstDate, each.lastDate] : datesOf(each)))
     .sort();
-  return dates[0] === dates.at(-1) ? `on ${dates[0]}` : `first on ${dates[0]} and last on ${dates.at(-1)}`;
+  return dates[0] === dates.at(-1) ? ` on ${dates[0]}` : `, first on ${dates[0]} and last on ${dates.at(-1)}`;
 }
 
 export function nameOf({ namespace, name }: LicenseUsage): string {
@@ -121,8 +124,16 @@ export function limitText({ unit, days }: LimitUsage): string {
   return `Peak of ${amount(peak, unit)} at ${timeText(peakAt)}, ${granted}. ${excess}`;
 }
 
-export function uncountedText({ name, days }: LicenseAssessment["uncounted"][number]): string {
-  return `${name} was not counted on ${plural(days, "observed day")}.`;
+export function uncountedLines({ uncounted }: LicenseAssessment): string[] {
+  return [...uncounted].map(([name, times]) => `${name} was not counted for ${duration(lengthOf(times))}.`);
+}
+
+export function lengthText(breach: Breach): string {
+  return `${breach.kind !== "OverLimit" && breach.isUpperBound ? "up to " : ""}${duration(breach.length)}`;
+}
+
+export function omittedText({ omittedAfter = 0 }: Change): string {
+  return omittedAfter > 0 ? `; then ${plural(omittedAfter, "change")} not kept` : "";
 }
 
 /** Of an excess the history has the days, and not the start and the end. */

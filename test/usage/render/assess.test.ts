@@ -28,6 +28,14 @@ it.each<[string, string, Partial<LicenseUsage>[]]>([
     "CompliantWhileObserved",
     [{ unobserved: [span(0, 1)], changes: [change(0, EXPIRED), change(1)] }],
   ],
+  ["deleted for a day", "CompliantWhileObserved", [{ absent: [span(1, 2)] }]],
+  ["changes not kept", "CompliantWhileObserved", [{ changes: [change(0, { omittedAfter: 2 }), change(1)] }]],
+  ["a limit never counted", "CompliantWhileObserved", [{ uncounted: [{ name: "nodes", spans: [span(0, 3)] }] }]],
+  [
+    "an hour not counted",
+    "CompliantWhileObserved",
+    [{ limits: [limit([2, 2, 2])], uncounted: [{ name: "workers", spans: [span(1, 1 + 60 * MINUTE)] }] }],
+  ],
   ["no License", "NoData", []],
   ["never observed", "NoData", [{ unobserved: [span(0, 2), span(1, 3)] }]],
   ["no verdict", "NoData", [{ changes: [] }]],
@@ -35,6 +43,10 @@ it.each<[string, string, Partial<LicenseUsage>[]]>([
   ["workloads that cannot be listed", "NoData", [{ changes: [change(0, { coherentReason: "WorkloadsUnknown" })] }]],
 ])("%s: %s", (_, outcome, licenses) => {
   expect(assess(report(3, ...licenses)).outcome).toBe(outcome);
+});
+
+it("does not call a report compliant that lacks some of the history", () => {
+  expect(assess({ ...report(3, {}), problems: ["A Secret is damaged."] }).outcome).toBe("CompliantWhileObserved");
 });
 
 it("counts a peak over the limit that lasted under a second", () => {
@@ -60,7 +72,7 @@ it("says when, in order, joining days in a row and leaving unobserved time out o
     ],
   );
   expect(headline(assessment)).toBe(
-    "The License was outside what was granted, first on 2027-01-01 and last on 2027-01-08. The License was not fully observed (88.8% of the period).",
+    "The License was outside what was granted, first on 2027-01-01 and last on 2027-01-08. It was observed for 88.8% of the period. Not every limit was counted throughout.",
   );
 });
 

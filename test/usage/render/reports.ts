@@ -73,5 +73,5 @@ export function namedThroughout(text: string): UsageReport {
     limits: [limit([9, undefined, 2], () => 3, { name: text, unit: text })],
     changes: [change(0, { ...texts, mode: "Denied", coherent: "False" }), change(2, { mode: text, coherent: text })],
   };
-  return { ...report(3, license), clusterId: text };
+  return { ...report(3, license), clusterId: text, problems: [text] };
 }
