@@ -103,7 +103,11 @@ async function passALimit(cluster: ControlPlane): Promise<void> {
     });
   heading("8. Pass a limit for a moment");
   say("The product now grants 3 workers, and counts them by their replicas.");
-  const spec = { limits: { workers: { counts: "Replicas" } }, tiers: { enterprise: { limits: { workers: 3 } } } };
+  const spec = {
+    inheritTierLimits: true,
+    limits: { workers: { counts: "Replicas" } },
+    tiers: { enterprise: { limits: { workers: 3 } } },
+  };
   await kubectl("patch", "licensedproduct/acme", "--type=merge", "-p", JSON.stringify({ spec }));
   await kubectl("create", "deployment", "worker", "--image=registry.example.com/acme/worker", "--replicas=2");
   await kubectl("annotate", "deployment/worker", "signet.dev/counts-toward=workers");

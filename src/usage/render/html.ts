@@ -151,7 +151,7 @@ const BREACH_HEADS = ["When", "What", "For"];
 
 function breachCells(breach: Breach): Content[] {
   const [from = "", to] = words.whenText(breach).split(" to ");
-  const when = [whole(from), to !== undefined && [" ", whole(`to ${to}`)]];
+  const when = [whole(from), to !== undefined && html`<br>${whole(`to ${to}`)}`];
   return [when, words.whatText(breach), whole(words.lengthText(breach))];
 }
 

@@ -25,6 +25,7 @@ strong { color: var(--tone); }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { min-width: 5.5rem; padding: .28rem .9rem .28rem 0; border-bottom: 1px solid #d9dde3; text-align: left; vertical-align: top; }
 thead th { border-color: #8b94a0; }
+td a, td div { display: block; width: max-content; max-width: 15rem; }
 .whole { white-space: nowrap; }
 tr, figure, dl, .opening { break-inside: avoid; }
 figure { margin: 0; }
