@@ -81,7 +81,7 @@ function assessLicense(license: LicenseUsage, period: Interval): LicenseAssessme
   const states = statesOf(license);
   const known = states.filter(({ change }) => isKnown(change));
   const observed = without(known, unwatched);
-  const episodes = (kind: Episode["kind"], reasonOf: (change: Change) => string | false) =>
+  const episodes = (kind: Episode["kind"], reasonOf: (change: Change) => string | false): Episode[] =>
     episodesOf(kind, states, unwatched, reasonOf);
   const breaches = [
     ...license.limits.flatMap(excessesOf),

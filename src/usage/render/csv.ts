@@ -3,7 +3,7 @@ import { SECOND } from "../../api/time.js";
 import { printable } from "../../text/wording.js";
 import type { LimitUsage, UsageReport } from "../report.js";
 import { assess, type Episode, type LicenseAssessment } from "./assess.js";
-import { intervalOf, lengthByDate } from "./intervals.js";
+import { type Interval, intervalOf, lengthByDate } from "./intervals.js";
 
 type Cell = string | number | undefined;
 
@@ -17,7 +17,8 @@ export function usageCsv(report: UsageReport): string {
 
 function rowsOf(assessed: LicenseAssessment, clusterId: Cell): Cell[][] {
   const { license, observed, unobserved, breaches, uncounted } = assessed;
-  const partsOf = (kind: Episode["kind"]) => breaches.flatMap((each) => (each.kind === kind ? each.parts : []));
+  const partsOf = (kind: Episode["kind"]): Interval[] =>
+    breaches.flatMap((each) => (each.kind === kind ? each.parts : []));
   const lengths = [observed, unobserved, partsOf("Denied"), partsOf("Incoherent")].map(lengthByDate);
   const recorded = lengthByDate([intervalOf(license.recorded)]).keys();
   const dates = [...new Set([...recorded, ...license.limits.flatMap(({ days }) => days.map(({ date }) => date))])];
@@ -28,11 +29,9 @@ function rowsOf(assessed: LicenseAssessment, clusterId: Cell): Cell[][] {
     const byDate = new Map(days.map((day) => [day.date, day]));
     return dates.toSorted().map((date) => {
       const day = byDate.get(date);
-      return [
-        ...[clusterId, license.namespace, license.name, license.product, date, name, unit],
-        ...[day?.peak, day?.peakAt, day && (day.limit ?? "unlimited"), day?.secondsOver],
-        ...columns.map((each) => (each.get(date) ?? 0) / SECOND),
-      ];
+      const which = [clusterId, license.namespace, license.name, license.product, date, name, unit];
+      const figures = [day?.peak, day?.peakAt, day && (day.limit ?? "unlimited"), day?.secondsOver];
+      return [...which, ...figures, ...columns.map((each) => (each.get(date) ?? 0) / SECOND)];
     });
   });
 }

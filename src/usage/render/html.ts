@@ -59,7 +59,7 @@ function summary(assessment: Assessment): Markup {
   const rows = licenses.map((each, index) => [
     link(each, index),
     each.license.product,
-    whole(outcomeText(each.outcome)),
+    outcomeText(each.outcome),
     words.observedShare(each, period),
     each.license.limits.length > 0 ? each.license.limits.map(peakLine) : "none counted",
   ]);

@@ -1,6 +1,6 @@
 // Arithmetic on stretches of time. Each includes its start and not its end.
 import { DAY, formatTime, type Instant } from "../../api/time.js";
-import { subtract, union } from "../history/intervals.js";
+import { type Intervals, subtract, union } from "../history/intervals.js";
 import type { Span } from "../report.js";
 
 export interface Interval {
@@ -36,7 +36,7 @@ export function clip({ from, to }: Interval, bounds: Interval): Interval {
 
 /** What is left of the intervals, in order. Either list may overlap itself, and be in any order. */
 export function without(intervals: readonly Interval[], holes: readonly Interval[]): Interval[] {
-  const setOf = (list: readonly Interval[]) => union(list.map(({ from, to }) => [from, to]));
+  const setOf = (list: readonly Interval[]): Intervals => union(list.map(({ from, to }) => [from, to]));
   return subtract(setOf(intervals), setOf(holes)).map(([from, to]) => ({ from, to }));
 }
 

@@ -17,10 +17,10 @@ const COMPACT = new Intl.NumberFormat("en-US", { notation: "compact" });
 const MOST_DAYS_AS_BARS = 100;
 
 interface Scale {
-  x(at: Instant): number;
-  y(value: number): number;
+  x: (at: Instant) => number;
+  y: (value: number) => number;
   /** The left and right edge of the part of a day that was recorded. */
-  edges(day: DayUsage): [number, number];
+  edges: (day: DayUsage) => [number, number];
 }
 
 export function plot(limit: LimitUsage, assessed: LicenseAssessment, period: Interval): Markup {
@@ -32,7 +32,8 @@ export function plot(limit: LimitUsage, assessed: LicenseAssessment, period: Int
   const { x, y } = scale;
   const over = days.filter(isOver);
   const asBars = period.to - period.from <= MOST_DAYS_AS_BARS * DAY;
-  const bands = (intervals: Interval[]) => intervals.map(({ from, to }) => box(x(from), x(to), TOP, BOTTOM)).join("");
+  const bands = (intervals: Interval[]): string =>
+    intervals.map(({ from, to }) => box(x(from), x(to), TOP, BOTTOM)).join("");
   return html`<svg class="plot" viewBox="0 0 ${WIDTH} ${HEIGHT}" role="img" aria-label="Daily peaks of ${name}. ${limitText(limit)}">
 <path class="unrecorded" d="${bands([...without([period], [recorded]), ...absent])}"/>
 <path class="grid" d="${values.map((value) => `M${LEFT} ${y(value)}H${RIGHT}`).join("")}"/>
@@ -44,10 +45,11 @@ export function plot(limit: LimitUsage, assessed: LicenseAssessment, period: Int
 ${axes(period, values, unit, scale)}</svg>`;
 }
 
-const round = (position: number) => Math.round(position * 10) / 10;
+const round = (position: number): number => Math.round(position * 10) / 10;
 
 function scaleOf(period: Interval, recorded: Interval, top: number): Scale {
-  const x = (at: Instant) => round(LEFT + ((at - period.from) / (period.to - period.from || 1)) * (RIGHT - LEFT));
+  const x = (at: Instant): number =>
+    round(LEFT + ((at - period.from) / (period.to - period.from || 1)) * (RIGHT - LEFT));
   return {
     x,
     y: (value) => round(BOTTOM - (value / top) * (BOTTOM - TOP)),
@@ -64,7 +66,7 @@ function box(left: number, right: number, top: number, bottom: number): string {
 }
 
 function bars(days: readonly DayUsage[], { x, y, edges }: Scale, baseOf: (day: DayUsage) => number): string {
-  const bar = (day: DayUsage) => {
+  const bar = (day: DayUsage): string => {
     const [left, right] = edges(day);
     // A bar across the whole plot would say that the peak lasted all day.
     const isWide = right - left > WIDEST;
@@ -77,7 +79,7 @@ function bars(days: readonly DayUsage[], { x, y, edges }: Scale, baseOf: (day: D
 }
 
 function area(days: readonly DayUsage[], scale: Scale): string {
-  const height = (day: DayUsage) => Math.min(scale.y(day.peak), BOTTOM - 1.5);
+  const height = (day: DayUsage): number => Math.min(scale.y(day.peak), BOTTOM - 1.5);
   return runsOf(days, isNextDay)
     .map(({ first, items }) => `M${scale.edges(first)[0]} ${BOTTOM}${steps(items, scale, height)}V${BOTTOM}z`)
     .join("");
@@ -85,7 +87,7 @@ function area(days: readonly DayUsage[], scale: Scale): string {
 
 /** It breaks off where there was no limit, or no count. */
 function limitLine(days: readonly DayUsage[], scale: Scale): string {
-  const height = (day: DayUsage) => scale.y(day.limit ?? 0);
+  const height = (day: DayUsage): number => scale.y(day.limit ?? 0);
   const limited = days.filter(({ limit }) => limit !== null);
   return runsOf(limited, isNextDay)
     .map(({ first, items }) => `M${scale.edges(first)[0]} ${height(first)}${steps(items, scale, height)}`)

@@ -18,14 +18,15 @@ dt, thead, .note, .legend, summary { color: #4d5764; }
 .NoData { --tone: #4d5764; --tint: #f3f4f6; }
 .CompliantWhileObserved { --tone: #17508f; --tint: #eff5fc; }
 .Compliant { --tone: #1b6b3a; --tint: #eff8f2; }
-strong { color: var(--tone); }
+strong { color: var(--tone); overflow-wrap: normal; }
 .outcome { margin: .8rem 0; padding: .6rem 1rem; border-left: 6px solid var(--tone); background: var(--tint); }
 .outcome strong { display: block; font-size: 1.45rem; }
 .rows { overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { min-width: 5.5rem; padding: .28rem .9rem .28rem 0; border-bottom: 1px solid #d9dde3; text-align: left; vertical-align: top; }
+th, td { min-width: 4.5rem; padding: .28rem .9rem .28rem 0; border-bottom: 1px solid #d9dde3; text-align: left; vertical-align: top; }
 thead th { border-color: #8b94a0; }
-td a, td div { display: block; width: max-content; max-width: 15rem; }
+td a, td div { display: block; width: max-content; max-width: 14rem; }
+td a { max-width: 11rem; }
 .whole { white-space: nowrap; }
 tr, figure, dl, .opening { break-inside: avoid; }
 figure { margin: 0; }

@@ -30,7 +30,7 @@ function licenseLines(assessed: LicenseAssessment, period: Interval): string[] {
     ...license.limits.map((limit) => `${limit.name}: ${words.limitText(limit)}`),
     ...words.uncountedLines(assessed),
   ];
-  const gapText = (gap: Interval) => `${words.intervalText(gap)} (${words.duration(lengthOf([gap]))})`;
+  const gapText = (gap: Interval): string => `${words.intervalText(gap)} (${words.duration(lengthOf([gap]))})`;
   const changes = license.changes.map(
     (each) =>
       `${words.timeText(each.at)}  ${each.licenseId ?? "no license id"}, ${words.stateText(each)}, ${each.mode}; coherent: ${words.coherenceText(each)}${words.omittedText(each)}`,

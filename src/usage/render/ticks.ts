@@ -23,7 +23,7 @@ export function timeTicks(period: Interval): { at: Instant; label: string }[] {
 function monthStarts({ from, to }: Interval, least: number): Instant[] {
   const months = least / (31 * DAY);
   const step = [1, 2, 3, 6].find((each) => each >= months) ?? Math.ceil(months / 12) * 12;
-  const monthOf = (at: Instant) => (new Date(at).getUTCFullYear() - 1970) * 12 + new Date(at).getUTCMonth();
+  const monthOf = (at: Instant): number => (new Date(at).getUTCFullYear() - 1970) * 12 + new Date(at).getUTCMonth();
   return multiples(step, { from: monthOf(from - 1) + 1, to: monthOf(to) }).map((month) => Date.UTC(1970, month));
 }
 

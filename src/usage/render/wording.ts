@@ -29,7 +29,7 @@ export const WHY_NOT_PROOF =
 
 export function headline({ outcome, licenses, period, problems }: Assessment): string {
   if (outcome === "NoData") return "No License was observed in this period, so this report says nothing of compliance.";
-  const those = ({ length }: readonly unknown[]) =>
+  const those = ({ length }: readonly unknown[]): string =>
     licenses.length === 1
       ? "The License was"
       : `${length} of ${licenses.length} Licenses ${length === 1 ? "was" : "were"}`;

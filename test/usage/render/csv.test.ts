@@ -28,7 +28,7 @@ it("keeps quotes and commas in their cell", () => {
 });
 
 it("starts no cell as a formula, whether commas or semicolons separate them", () => {
-  const names = fc.string({ unit: fc.constantFrom(..."=+-@＝,;\"' \t\r\na1"), maxLength: 6 });
+  const names = fc.string({ unit: fc.constantFrom(..."=+-@＝,;\"' \t\r\na1".split("")), maxLength: 6 });
   const property = fc.property(names, (name) => {
     const csv = usageCsv(namedThroughout(name));
     const rows = parse(csv);

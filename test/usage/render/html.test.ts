@@ -48,6 +48,11 @@ describe.skipIf(lacks("chromium"))("in Chromium", () => {
     ["one day", report(1, eventful(1)), "Compliant while observed"],
     ["three years", report(1096, eventful(1096)), "Not compliant"],
     ["a hundred Licenses", report(30, ...hundred), "Not compliant"],
+    [
+      "a wide summary",
+      report(30, eventful(30), { name: "analytics-".repeat(5), unobserved: [span(1, 2)] }),
+      "Not compliant",
+    ],
     ["the longest names", namedThroughout("w".repeat(253)), "Not compliant"],
   ])("shows %s with no request and no error, within the width of a page", async (_, usage, result) => {
     const { page, noise } = await open(usage);
