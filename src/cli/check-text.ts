@@ -2,6 +2,7 @@ import { amountText, excessRemedy, isExceeded } from "../coherence/limits.js";
 import { failsStrictly } from "../coherence/rendered/mistake.js";
 import type { Report } from "../coherence/rendered/report.js";
 import { LICENSE_LABEL } from "../coherence/workload.js";
+import { own } from "../license/product/product.js";
 import { plural, printable, quote } from "../text/wording.js";
 
 /** A finding starts with file:line, which editors and CI systems turn into a link. */
@@ -39,13 +40,13 @@ function limitLines({ verdict, limits, workloads }: Report): string[] {
     if (used === undefined) return [`${start}. It counts ${unit} in the cluster, and was not checked.`];
     const uncapped =
       counts === "Resource" ? " In a cluster only scheduled Pods count, and no more than their nodes have." : "";
-    const use = `${start}, and the workloads ask for ${amountText(used, unit)}.${uncapped}`;
+    const use = `${start}, and the workloads${counts === "Resource" ? "' limits add up to" : " ask for"} ${amountText(used, unit)}.${uncapped}`;
     if (!isExceeded(status)) return [use];
     const shares = workloads
       .filter(({ countsToward, replicas }) => replicas && countsToward.includes(name))
       .map(
-        ({ file, line, kind, name: workload, replicas = 0 }) =>
-          `${file}:${line}: ${kind} ${quote(workload)} asks for ${counts === "Replicas" ? replicas : plural(replicas, "replica")}.`,
+        ({ file, line, kind, name: workload, replicas = 0, perReplica }) =>
+          `${file}:${line}: ${kind} ${quote(workload)} asks for ${replicas}${counts === "Resource" ? ` × ${amountText(own(perReplica, name) ?? 0, unit)}` : ""}.`,
       );
     return [`LimitExceeded: ${use} ${excessRemedy(verdict)}`, ...shares];
   });

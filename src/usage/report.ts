@@ -47,9 +47,16 @@ export interface DayUsage {
   date: string;
   peak: number;
   peakAt: string;
-  /** What was granted at the peak, or while it was over. null is unlimited. */
+  /** What was granted at the peak. null is unlimited. */
   limit: number | null;
   secondsOver: number;
+  /** The furthest that it was over a limit, where that was not at the peak, as on the day of a renewal. */
+  excess?: Excess;
+}
+
+export interface Excess {
+  used: number;
+  limit: number;
 }
 
 export interface Change {

@@ -33,5 +33,5 @@ export interface Mistake {
 
 /** Whether a note is of a mistake, and not merely of something that could not be checked. */
 export function failsStrictly({ code }: { code: string }): boolean {
-  return code === "LimitNotCounted" || MISTAKE_CODES.some((each) => each === code);
+  return code === "LimitNotCounted" || code === "NoResourceLimit" || MISTAKE_CODES.some((each) => each === code);
 }

@@ -40,7 +40,11 @@ export interface Report {
   limits: LimitStatus[];
   /** The version of the product manifest that images were held to. Absent: images were not checked. */
   manifestVersion: string | undefined;
-  workloads: (Located & { replicas: number | undefined; countsToward: string[] })[];
+  workloads: (Located & {
+    replicas: number | undefined;
+    countsToward: string[];
+    perReplica?: Record<string, number>;
+  })[];
   findings: (Located & Finding)[];
   notes: (Located & Finding)[];
 }
@@ -84,6 +88,7 @@ export function reportOn(question: Question): Report {
       ...locate(rendered.objectOf(each), each.workload),
       replicas: each.workload.replicas,
       countsToward: each.countsToward,
+      ...(Object.keys(each.perReplica).length > 0 && { perReplica: each.perReplica }),
     })),
     findings,
     notes: listed("notes"),

@@ -3,9 +3,9 @@ import { DAY, formatTime, type Instant, SECOND } from "../../api/time.js";
 import type { Change, LicenseUsage, LimitUsage, Span, UsageReport } from "../report.js";
 import { endOf, type Interval, type Intervals, subtract, union, within } from "./intervals.js";
 import { settle, type UsageRecord } from "./record.js";
-import { addTally, emptyTally, outcomeKey, type Series, type Spell, type Tally } from "./tally.js";
+import { addTally, emptyTally, outcomeKey, type Series, type Spell, separateExcess, type Tally } from "./tally.js";
 import { vouchedFor } from "./usage-secret.js";
-import { type WatchLog, type WatchLogs, watchedIn } from "./watch-log.js";
+import { type WatchLog, type WatchLogs } from "./watch-log.js";
 
 /** The longest that a working operator's log is behind: a change waits a minute for its write. */
 export const MAX_LAG_MS = 75 * SECOND;
@@ -31,11 +31,11 @@ export interface ReportOptions {
 export function buildReport(histories: LicenseHistory[], logs: WatchLogs, options: ReportOptions): UsageReport {
   const { now, clusterId } = options;
   const tallies = histories.map((history) => ({ ...history, tally: wholeTally(history, logs, now) }));
-  const to = Math.min(options.to ?? now, now);
+  const to = Math.min(options.to ?? now, now, ...[...logs.values()].map((log) => storedUntil(log, now)));
   const earliest = tallies.reduce((first, { tally, live }) => Math.min(first, startOf(tally, live)), to);
   const from = Math.min(options.from ?? earliest, to);
   const watching = union(
-    [...logs.values()].flatMap((log) => [...log.watched, ...notYetStored(log, now)]),
+    [...logs.values()].flatMap((log) => log.watched),
     tallies.flatMap(({ tally }) => tally.watched),
   );
   const licenses = tallies
@@ -45,7 +45,7 @@ export function buildReport(histories: LicenseHistory[], logs: WatchLogs, option
   return { version: 1, clusterId, from: formatTime(from), to: formatTime(to), unobserved, licenses };
 }
 
-function wholeTally({ namespace, live, records }: LicenseHistory, logs: WatchLogs, now: Instant): Tally {
+function wholeTally({ namespace, records }: LicenseHistory, logs: WatchLogs, now: Instant): Tally {
   const whole = emptyTally();
   const ordered = records.toSorted((a, b) => a.through - b.through);
   for (const [index, record] of ordered.entries()) {
@@ -54,10 +54,6 @@ function wholeTally({ namespace, live, records }: LicenseHistory, logs: WatchLog
     const later = union(...ordered.slice(index + 1).map((each) => each.tally.watched));
     const replacedAt = within(later, through, Infinity)[0]?.[0] ?? Infinity;
     settle(record, within(vouchedFor(log, namespace, restoredAt), through, Math.min(replacedAt, now)));
-    if (open && open.licenseUid === live?.uid) {
-      const pending = log && watchedIn({ ...log, watched: notYetStored(log, now) }, namespace);
-      tally.watched = union(tally.watched, within(pending ?? [], through, replacedAt));
-    }
     addTally(whole, tally);
   }
   // A clock that was ahead has left times that are still to come.
@@ -69,10 +65,10 @@ function startOf({ watched }: Tally, live: LicenseHistory["live"]): Instant {
   return watched[0]?.[0] ?? live?.createdAt ?? Infinity;
 }
 
-/** An operator that is at work is watching, though what it sees is not in its log yet. */
-function notYetStored({ watched, liveUntil }: WatchLog, now: Instant): Intervals {
+/** An operator that is at work may have seen an excess that it has yet to store. The report ends before that time. */
+function storedUntil({ watched, liveUntil }: WatchLog, now: Instant): Instant {
   const end = endOf(within(watched, 0, now));
-  return now <= liveUntil && now - end <= 2 * MAX_LAG_MS ? [[end, now]] : [];
+  return now <= liveUntil && now - end <= 2 * MAX_LAG_MS ? end : now;
 }
 
 function licenseUsage(
@@ -108,13 +104,17 @@ function limitUsage({ name, unit, days: all }: Series, from: Instant, to: Instan
   const days = [...all]
     .filter(([day]) => (day + 1) * DAY > from && day * DAY < to)
     .sort(([a], [b]) => a - b)
-    .map(([, { peak, peakAt, limit, overMs }]) => ({
-      date: formatTime(peakAt).slice(0, 10),
-      peak,
-      peakAt: formatTime(peakAt),
-      limit,
-      secondsOver: Math.ceil(overMs / SECOND),
-    }));
+    .map(([, day]) => {
+      const [{ peak, limit, overMs }, peakAt, excess] = [day, formatTime(day.peakAt), separateExcess(day)];
+      return {
+        date: peakAt.slice(0, 10),
+        peak,
+        peakAt,
+        limit,
+        secondsOver: Math.ceil(overMs / SECOND),
+        ...(excess && { excess }),
+      };
+    });
   if (days.length === 0) return undefined;
   const { peak, peakAt } = days.reduce((highest, day) => (day.peak > highest.peak ? day : highest));
   return { name, unit, peak, peakAt, secondsOver: days.reduce((sum, day) => sum + day.secondsOver, 0), days };

@@ -11,6 +11,7 @@ import {
   type Observation,
   type Outcome,
   outcomeKey,
+  separateExcess,
   seriesOf,
   type Tally,
 } from "./tally.js";
@@ -46,8 +47,15 @@ const outcomeSchema = z.object({
 });
 const amount = z.nullable(z.number());
 const useSchema = z.object({ name: z.string(), unit: z.string(), used: amount, limit: amount });
-/** Days since the epoch, the peak, its milliseconds after midnight, the limit, and the milliseconds over it. */
-const daySchema = z.tuple([count.check(z.lt(END_OF_TIME / DAY)), z.number(), count.check(z.lt(DAY)), amount, count]);
+/** Days since the epoch, the peak, its milliseconds after midnight, its limit, the milliseconds over, and any separate excess. */
+const daySchema = z.tuple([
+  count.check(z.lt(END_OF_TIME / DAY)),
+  z.number(),
+  count.check(z.lt(DAY)),
+  amount,
+  count,
+  z.optional(z.object({ used: z.number(), limit: z.number() })),
+]);
 
 const recordSchema = z.object({
   version: z.literal(1),
@@ -113,7 +121,11 @@ function storedFormOf({ product, through, open, tally }: UsageRecord): z.input<t
     limits: [...tally.series.values()].map(({ name, unit, days, uncounted }) => ({
       name,
       unit,
-      days: [...days].map(([day, { peak, peakAt, limit, overMs }]) => [day, peak, peakAt - day * DAY, limit, overMs]),
+      days: [...days].map(([day, figures]) => {
+        const [{ peak, peakAt, limit, overMs }, excess] = [figures, separateExcess(figures)];
+        const at = peakAt - day * DAY;
+        return excess ? [day, peak, at, limit, overMs, excess] : [day, peak, at, limit, overMs];
+      }),
       uncounted: encodeIntervals(uncounted),
     })),
     outcomes,
@@ -129,8 +141,10 @@ export function decodeRecord(json: string | undefined): UsageRecord | undefined 
   const tally = { ...emptyTally(), watched, absent };
   for (const { name, unit, days, uncounted } of stored.limits) {
     const series = Object.assign(seriesOf(tally, name, unit), { uncounted });
-    for (const [day, peak, at, limit, overMs] of days)
-      series.days.set(day, { peak, peakAt: day * DAY + at, limit, overMs });
+    for (const [day, peak, at, limit, overMs, separate] of days) {
+      const excess = separate ?? (limit !== null && peak > limit ? { used: peak, limit } : undefined);
+      series.days.set(day, { peak, peakAt: day * DAY + at, limit, excess, overMs });
+    }
   }
   for (const [from, length, index, omitted] of stored.spells) {
     const outcome = stored.outcomes[index];

@@ -1,7 +1,7 @@
 // What was seen of one License over some time, summed up by UTC day. Tallies add up, in any order of their times.
 import type { LicenseStatus } from "../../api/license-resource.js";
 import { DAY, type Instant } from "../../api/time.js";
-import type { Change } from "../report.js";
+import type { Change, Excess } from "../report.js";
 import { type Interval, type Intervals, union } from "./intervals.js";
 
 export type Outcome = Omit<Change, "at" | "omittedAfter">;
@@ -24,8 +24,10 @@ export interface Observation {
 export interface Day {
   peak: number;
   peakAt: Instant;
-  /** The lowest limit that was exceeded, or else the one at the peak. */
+  /** At the peak. */
   limit: number | null;
+  /** The furthest that it was over a limit. After a renewal, that need not be the peak. */
+  excess?: Excess | undefined;
   overMs: number;
 }
 
@@ -93,9 +95,15 @@ export function addUses(tally: Tally, uses: readonly Use[], times: Intervals): v
       continue;
     }
     for (const [from, to] of times.flatMap(splitAtMidnights)) {
-      addDay(series, { peak: used, peakAt: from, limit, overMs: limit !== null && used > limit ? to - from : 0 });
+      const excess = limit !== null && used > limit ? { used, limit } : undefined;
+      addDay(series, { peak: used, peakAt: from, limit, excess, overMs: excess ? to - from : 0 });
     }
   }
+}
+
+/** The day's excess, unless its peak and limit tell it. */
+export function separateExcess({ peak, limit, excess }: Day): Excess | undefined {
+  return excess?.used === peak && excess.limit === limit ? undefined : excess;
 }
 
 export function addSpell({ spells }: Tally, spell: Spell): void {
@@ -125,11 +133,14 @@ function addDay({ days }: Series, day: Day): void {
   const known = days.get(dayOf(day.peakAt)) ?? { ...day, overMs: 0 };
   const isHigher = day.peak > known.peak || (day.peak === known.peak && day.peakAt < known.peakAt);
   const { peak, peakAt, limit } = isHigher ? day : known;
-  const exceeded = [known, day].flatMap((each) => (each.overMs > 0 ? (each.limit ?? []) : []));
+  const [excess] = [known, day]
+    .flatMap((each) => each.excess ?? [])
+    .sort((a, b) => b.used - b.limit - (a.used - a.limit) || b.used - a.used);
   days.set(dayOf(peakAt), {
     peak,
     peakAt,
-    limit: exceeded.length > 0 ? Math.min(...exceeded) : limit,
+    limit,
+    excess,
     // A clock that is turned back can live a day twice.
     overMs: Math.min(DAY, known.overMs + day.overMs),
   });

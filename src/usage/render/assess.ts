@@ -139,8 +139,15 @@ function episodesOf(
   });
 }
 
-export function isOver({ peak, limit, secondsOver }: DayUsage): boolean {
-  return secondsOver > 0 || (limit !== null && peak > limit);
+export function isOver({ peak, limit, secondsOver, excess }: DayUsage): boolean {
+  return secondsOver > 0 || excess !== undefined || (limit !== null && peak > limit);
+}
+
+/** The days that were over a limit, each with the count that was furthest over as its peak. */
+export function excessDays(days: readonly DayUsage[]): DayUsage[] {
+  return days
+    .filter(isOver)
+    .map(({ excess, ...day }) => (excess ? { ...day, peak: excess.used, limit: excess.limit } : day));
 }
 
 export function isNextDay(last: DayUsage, next: DayUsage): boolean {
@@ -148,7 +155,7 @@ export function isNextDay(last: DayUsage, next: DayUsage): boolean {
 }
 
 function excessesOf(limit: LimitUsage): Excess[] {
-  const runs = runsOf(limit.days.filter(isOver), (last, next) => isNextDay(last, next) && last.limit === next.limit);
+  const runs = runsOf(excessDays(limit.days), (last, next) => isNextDay(last, next) && last.limit === next.limit);
   return runs.map(({ first, last, items }) => ({
     kind: "OverLimit",
     from: Date.parse(first.peakAt),

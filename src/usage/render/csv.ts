@@ -2,13 +2,13 @@
 import { SECOND } from "../../api/time.js";
 import { printable } from "../../text/wording.js";
 import type { LimitUsage, UsageReport } from "../report.js";
-import { assess, type Episode, type LicenseAssessment } from "./assess.js";
+import { assess, type Episode, excessDays, type LicenseAssessment } from "./assess.js";
 import { type Interval, intervalOf, lengthByDate } from "./intervals.js";
 
 type Cell = string | number | undefined;
 
 const HEADER =
-  "cluster_id,namespace,license,product,date,limit,unit,peak,peak_at,granted,seconds_over,seconds_observed,seconds_unobserved,seconds_denied,seconds_incoherent,seconds_uncounted";
+  "cluster_id,namespace,license,product,date,limit,unit,peak,peak_at,granted,seconds_over,seconds_observed,seconds_unobserved,seconds_denied,seconds_incoherent,seconds_uncounted,furthest_over,granted_then";
 
 export function usageCsv(report: UsageReport): string {
   const rows = assess(report).licenses.flatMap((each) => rowsOf(each, report.clusterId));
@@ -31,7 +31,14 @@ function rowsOf(assessed: LicenseAssessment, clusterId: Cell): Cell[][] {
       const day = byDate.get(date);
       const which = [clusterId, license.namespace, license.name, license.product, date, name, unit];
       const figures = [day?.peak, day?.peakAt, day && (day.limit ?? "unlimited"), day?.secondsOver];
-      return [...which, ...figures, ...columns.map((each) => (each.get(date) ?? 0) / SECOND)];
+      const [over] = excessDays(day ? [day] : []);
+      return [
+        ...which,
+        ...figures,
+        ...columns.map((each) => (each.get(date) ?? 0) / SECOND),
+        over?.peak,
+        over?.limit ?? undefined,
+      ];
     });
   });
 }

@@ -1,7 +1,7 @@
 // One limit's daily peaks against what was granted, as SVG. No mark is told from another by its colour alone.
 import { DAY, type Instant } from "../../api/time.js";
 import type { DayUsage, LimitUsage } from "../report.js";
-import { isNextDay, isOver, type LicenseAssessment } from "./assess.js";
+import { excessDays, isNextDay, type LicenseAssessment } from "./assess.js";
 import { clip, dayOf, type Interval, intervalOf, runsOf, without } from "./intervals.js";
 import { html, type Markup } from "./markup.js";
 import { timeTicks, valueTicks } from "./ticks.js";
@@ -30,7 +30,7 @@ export function plot(limit: LimitUsage, assessed: LicenseAssessment, period: Int
   const values = valueTicks(days.reduce((most, day) => Math.max(most, day.peak, day.limit ?? 0), 0));
   const scale = scaleOf(period, recorded, values.at(-1) ?? 1);
   const { x, y } = scale;
-  const over = days.filter(isOver);
+  const over = excessDays(days);
   const asBars = period.to - period.from <= MOST_DAYS_AS_BARS * DAY;
   const bands = (intervals: Interval[]): string =>
     intervals.map(({ from, to }) => box(x(from), x(to), TOP, BOTTOM)).join("");

@@ -186,7 +186,7 @@ test("signet check adds up the templates, and says what only a cluster knows", a
   const within = await check(deployment(5, app({ cpu: 2 })), autoscaler);
   expect(within.code).toBe(0);
   for (const text of [
-    "the workloads ask for 10 cores.",
+    "the workloads' limits add up to 10 cores.",
     "It counts nodes in the cluster, and was not checked.",
     "no limit on memory",
     '"cores" may reach 12 cores',
@@ -195,7 +195,7 @@ test("signet check adds up the templates, and says what only a cluster knows", a
   }
   expect(await check(deployment(6, TWO))).toMatchObject({
     code: 1,
-    stdout: expect.stringContaining('LimitExceeded: The limit "cores" is 10'),
+    stdout: expect.stringMatching(/LimitExceeded: The limit "cores" is 10.*\n.*asks for 6 × 2 cores/),
   });
 });
 

@@ -96,12 +96,15 @@ it("reports what an hourly oracle does, however the time is split between writes
         const day = hours.slice(start, start + 24);
         const peak = Math.max(...day.map((hour) => hour?.used ?? -1));
         const peakHour = day.findIndex((hour) => hour?.used === peak);
-        const exceeded = day.flatMap((hour) =>
-          (hour?.used ?? 0) > (hour?.limit ?? Infinity) ? (hour?.limit ?? []) : [],
-        );
-        const limit = exceeded.length > 0 ? Math.min(...exceeded) : day[peakHour]?.limit;
+        const exceeded = day
+          .filter((hour) => (hour?.used ?? 0) > (hour?.limit ?? Infinity))
+          .map(({ used, limit }) => ({ used, limit }));
+        const furthest = Math.max(...exceeded.map(({ used, limit }) => used - limit));
+        const [worst] = exceeded.filter(({ used, limit }) => used - limit === furthest).sort((a, b) => b.used - a.used);
+        const limit = day[peakHour]?.limit;
+        const excess = worst?.used === peak && worst.limit === limit ? undefined : worst;
         const [date, peakAt] = [timeOf(start).slice(0, 10), timeOf(start + peakHour)];
-        if (peak >= 0) days.push({ date, peak, peakAt, limit, secondsOver: exceeded.length * 3600 });
+        if (peak >= 0) days.push({ date, peak, peakAt, limit, excess, secondsOver: exceeded.length * 3600 });
       }
       expect(report.limits.flatMap((limit) => limit.days)).toEqual(days);
 
@@ -201,4 +204,16 @@ it("refuses a damaged record, or reports on it, and never throws", () => {
     { ...SEEDED, numRuns: 3000 },
   );
   expect(decodeRecord(text.replace('"version":1', '"version":2'))).toBeUndefined();
+});
+
+it("ends the period where a working operator's log does, so as not to vouch for what it has yet to store", () => {
+  const [storedAt, now] = [START + HOUR, START + HOUR + 60_000];
+  const endOfReport = (liveUntil: number) => {
+    const logs: WatchLogs = new Map([["log", { watched: [[START, storedAt]], except: new Map(), liveUntil }]]);
+    const { to, unobserved } = buildReport([], logs, { now, from: START });
+    return { to, unobserved };
+  };
+  expect(endOfReport(now)).toEqual({ to: formatTime(storedAt), unobserved: [] });
+  const gap = { from: formatTime(storedAt), to: formatTime(now) };
+  expect(endOfReport(now - 1)).toEqual({ to: gap.to, unobserved: [gap] });
 });

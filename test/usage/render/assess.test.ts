@@ -76,6 +76,14 @@ it("says when, in order, joining days in a row and leaving unobserved time out o
   );
 });
 
+it("does not hold the peak after a renewal against the limit before it", () => {
+  const workers = limit([9], () => 10);
+  Object.assign(workers.days[0], { secondsOver: 60, excess: { used: 4, limit: 3 } });
+  expect(assess(report(1, { limits: [workers] })).licenses[0].breaches.map(whatText)).toEqual([
+    "workers was over its limit of 3 replicas, with a peak of 4 replicas",
+  ]);
+});
+
 it("never rounds a gap away", () => {
   const { licenses, period } = assess(report(1096, { unobserved: [span(1, 1 + MINUTE)] }));
   expect(observedShare(licenses[0], period)).toBe("99.9%");

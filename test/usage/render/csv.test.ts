@@ -8,11 +8,11 @@ it("has a row for each limit and day, also where nothing was observed or counted
   const shop = { unobserved: [span(0.75, 2)], limits: [limit([9, undefined, 2.5], (day) => (day ? null : 3))] };
   const lab = { namespace: "lab", recorded: span(2, 3), changes: [change(2), change(2.5, EXPIRED)] };
   expect(usageCsv({ ...report(3, shop, lab), clusterId: "c" }).split("\r\n")).toEqual([
-    "cluster_id,namespace,license,product,date,limit,unit,peak,peak_at,granted,seconds_over,seconds_observed,seconds_unobserved,seconds_denied,seconds_incoherent,seconds_uncounted",
-    "c,shop,acme,acme,2027-01-01,workers,replicas,9,2027-01-01T12:00:00Z,3,840,64800,21600,0,0,0",
-    "c,shop,acme,acme,2027-01-02,workers,replicas,,,,,0,86400,0,0,0",
-    "c,shop,acme,acme,2027-01-03,workers,replicas,2.5,2027-01-03T12:00:00Z,unlimited,0,86400,0,0,0,0",
-    "c,lab,acme,acme,2027-01-03,,,,,,,86400,0,43200,0,0",
+    "cluster_id,namespace,license,product,date,limit,unit,peak,peak_at,granted,seconds_over,seconds_observed,seconds_unobserved,seconds_denied,seconds_incoherent,seconds_uncounted,furthest_over,granted_then",
+    "c,shop,acme,acme,2027-01-01,workers,replicas,9,2027-01-01T12:00:00Z,3,840,64800,21600,0,0,0,9,3",
+    "c,shop,acme,acme,2027-01-02,workers,replicas,,,,,0,86400,0,0,0,,",
+    "c,shop,acme,acme,2027-01-03,workers,replicas,2.5,2027-01-03T12:00:00Z,unlimited,0,86400,0,0,0,0,,",
+    "c,lab,acme,acme,2027-01-03,,,,,,,86400,0,43200,0,0,,",
     "",
   ]);
 });
@@ -32,7 +32,7 @@ it("starts no cell as a formula, whether commas or semicolons separate them", ()
   const property = fc.property(names, (name) => {
     const csv = usageCsv(namedThroughout(name));
     const rows = parse(csv);
-    expect(rows.map((row) => row.length)).toEqual([16, 16, 16, 16]);
+    expect(rows.map((row) => row.length)).toEqual([18, 18, 18, 18]);
     const cells = [...rows.flat(), ...csv.split(/[;\t\r\n]/)];
     expect(cells.filter((cell) => /^[\s"]*[-=+@＝]/.test(cell))).toEqual([]);
   });
