@@ -12,7 +12,8 @@ const GCM_TAG_BYTES = 16;
 /** Held beside an encrypted machine file, so that it opens for sidecars and after a restore too. It needs no trust. */
 const FINGERPRINT_FILE = "machine.fingerprint";
 
-const containerSchema = z.object({ enc: z.string(), sig: z.string(), alg: z.string() });
+// One without a signature can still be inspected.
+const containerSchema = z.object({ enc: z.string(), sig: z._default(z.string(), ""), alg: z.string() });
 
 export interface Checkout extends z.infer<typeof containerSchema> {
   of: "license" | "machine";
