@@ -1,5 +1,6 @@
 // The counts of resources and of nodes in use, beside real controllers and admission. The tests play the scheduler.
 import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, expect, it } from "vitest";
 import { nodes } from "../../../src/kube/resource.js";
 import { renderPolicy, Site, vendor } from "../../chart/admission.js";
@@ -53,6 +54,8 @@ it("counts the Pods of one license in two namespaces once on each node, labelled
   const strategy = { rollingUpdate: { maxSurge: 2, maxUnavailable: 0 } };
   await two.put(sized("Deployment", 2, "1500m", { nodeName: "a" }, { spec: { strategy } }));
   await uses(one, 3, 1, 1);
+  // Creation times are whole seconds, and they tell the new Pods from the old.
+  await sleep(1000);
   await two.put(sized("Deployment", 2, "1500m", { nodeName: "b" }, { spec: { strategy } }));
   await expect
     .poll(async () => (await two.kubectl(["get", "pods", "-o", "name"])).stdout.trim().split("\n"))
