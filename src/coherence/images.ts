@@ -2,6 +2,7 @@
 
 import { type Grant, sortedSet } from "../license/terms.js";
 import type { ProductManifest } from "../license/verify/manifests.js";
+import { compareText } from "../text/order.js";
 import {
   digestMismatch,
   digestUnknown,
@@ -19,7 +20,7 @@ import {
   reportedDigest,
   sharedEnding,
 } from "./image-reference.js";
-import { type Container, compareText, type Outdated, type Subject } from "./workload.js";
+import { type Container, type Outdated, type Subject } from "./workload.js";
 
 type SignedImage = ProductManifest["images"][number];
 

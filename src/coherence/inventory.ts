@@ -1,6 +1,7 @@
 // Which objects are workloads of their own, and which were only made from one.
+import { compareText } from "../text/order.js";
 import { SetMap } from "./set-map.js";
-import { compareText, idOf, type Owner, type Subject, type Workload } from "./workload.js";
+import { idOf, type Owner, type Subject, type Workload } from "./workload.js";
 
 /** Objects, indexed so that the cost of a question depends on one License's objects alone. Keys are "namespace/name". */
 export class Inventory {

@@ -84,8 +84,3 @@ export interface Subject {
 export function idOf(namespace: string, { kind, name }: Owner): string {
   return `${namespace}/${kind}/${name}`;
 }
-
-/** The same in every locale, which a status that must not change depends on. */
-export function compareText(one: string, other: string): number {
-  return Number(one > other) - Number(one < other);
-}

@@ -1,6 +1,7 @@
 // What a License's Pods use of the limits that count resources or nodes.
+import { compareText } from "../../text/order.js";
 import type { LimitRule } from "../../usage/units.js";
-import { compareText, type Subject, type Workload } from "../workload.js";
+import { type Subject, type Workload } from "../workload.js";
 import { isNodeWide } from "./quantity.js";
 
 /** Whole numbers that add up across Licenses. A key is a limit's name, alone for replicas, or else from `keyOf`. */

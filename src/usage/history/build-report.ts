@@ -1,5 +1,7 @@
 // From records and watch logs to the report.
+
 import { DAY, formatTime, type Instant, SECOND } from "../../api/time.js";
+import { compareText } from "../../text/order.js";
 import type { Change, LicenseUsage, LimitUsage, Span, UsageReport } from "../report.js";
 import { endOf, type Interval, type Intervals, subtract, union, within } from "./intervals.js";
 import { settle, type UsageRecord } from "./record.js";
@@ -39,7 +41,7 @@ export function buildReport(histories: LicenseHistory[], logs: WatchLogs, option
     tallies.flatMap(({ tally }) => tally.watched),
   );
   const licenses = tallies
-    .sort((a, b) => compare(`${a.namespace} ${a.name} ${a.product}`, `${b.namespace} ${b.name} ${b.product}`))
+    .sort((a, b) => compareText(`${a.namespace} ${a.name} ${a.product}`, `${b.namespace} ${b.name} ${b.product}`))
     .flatMap((each) => licenseUsage(each, each.tally, [from, to], watching) ?? []);
   const unobserved = spansOf(subtract([[from, to]], watching));
   return { version: 1, clusterId, from: formatTime(from), to: formatTime(to), unobserved, licenses };
@@ -83,7 +85,7 @@ function licenseUsage(
   const [from, to] = [existed[0]?.[0], endOf(existed)];
   if (from === undefined) return undefined;
   const absent = within(gone, from, to);
-  const series = [...tally.series.values()].sort((a, b) => compare(a.name, b.name));
+  const series = [...tally.series.values()].sort((a, b) => compareText(a.name, b.name));
   const uncounted = series
     .map(({ name, uncounted }) => ({ name, spans: spansOf(within(uncounted, from, to)) }))
     .filter(({ spans }) => spans.length > 0);
@@ -163,8 +165,4 @@ function spansOf(set: Intervals): Span[] {
   return set
     .map(([from, to]) => ({ from: formatTime(from), to: formatTime(to) }))
     .filter(({ from, to }) => from !== to);
-}
-
-function compare(a: string, b: string): number {
-  return a < b ? -1 : Number(a > b);
 }
