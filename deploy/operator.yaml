@@ -157,6 +157,10 @@ rules:
   - apiGroups: [""]
     resources: [configmaps]
     verbs: [list, watch, create, update]
+  # The ledger of seats and meters.
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [get, list, watch, create, update]
 ---
 # Source: signet/templates/user-roles.yaml
 # The Lease says when the operator was watching, which a tenant's usage report needs.

@@ -26,6 +26,11 @@ userRoles: true
 # Annotate licensed pods when their license changes, so that they see it in seconds. Grants patch on pods.
 nudgePods: false
 
+# Counts seats and meters for all pods. Its port stays closed until a License has some.
+ledger:
+  # Grants access to the Secrets of the release's namespace, where the ledger is kept.
+  enabled: true
+
 replicas: 2
 logLevel: info
 

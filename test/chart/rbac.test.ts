@@ -45,8 +45,14 @@ test("cluster-wide, it reads everywhere and writes only what is its own", async 
   expect(await allowed(account, [...needed, ...NEVER, "patch pods -n shop"])).toEqual(needed);
 });
 
-test("with Roles, it sees nothing outside the listed namespaces", async () => {
-  const values = { operatorClass: "acme", nudgePods: true };
+test("with Roles, it keeps the ledger in its own namespace", async () => {
+  const account = await chartAccount(cluster, { namespace: "keeper", watchNamespaces: ["shop"] });
+  const needed = ["get", "list", "watch", "create", "update"].map((verb) => `${verb} secrets -n keeper`);
+  expect(await allowed(account, [...needed, "delete secrets -n keeper", "list secrets -A"])).toEqual(needed);
+});
+
+test("with Roles and no ledger, it sees nothing outside the listed namespaces", async () => {
+  const values = { operatorClass: "acme", nudgePods: true, ledger: { enabled: false } };
   const account = await chartAccount(cluster, { namespace: "narrow", watchNamespaces: ["shop"], values });
   const needed = ["watch secrets -n shop", "patch pods -n shop", "update leases.coordination.k8s.io/signet-acme"];
   const outside = ["list secrets -A", "get secrets -n narrow", "list nodes", "get namespaces/kube-system"];

@@ -18,6 +18,12 @@ signet{{ with .Values.operatorClass }}-{{ . }}{{ end }}
 {{ include "signet.name" . }}{{ if include "signet.watchNamespaces" . | fromJsonArray }}.{{ .Release.Namespace }}{{ end }}
 {{- end }}
 
+{{/* The ledger's port, or nothing if it is off. An upgrade with --reuse-values may bring no `ledger`, or a part of it. */}}
+{{- define "signet.ledgerPort" -}}
+{{- $ledger := .Values.ledger | default dict }}
+{{- if dig "enabled" true $ledger }}{{ $ledger.port | default 8082 | int }}{{ end }}
+{{- end }}
+
 {{- define "signet.selectorLabels" -}}
 app.kubernetes.io/name: signet
 app.kubernetes.io/instance: {{ include "signet.name" . }}

@@ -56,6 +56,12 @@ rules:
   - apiGroups: [""]
     resources: [configmaps]
     verbs: [list, watch, create, update]
+  {{- if include "signet.ledgerPort" . }}
+  # The ledger of seats and meters.
+  - apiGroups: [""]
+    resources: [secrets]
+    verbs: [get, list, watch, create, update]
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
