@@ -175,16 +175,7 @@ describe("the policy's objects", () => {
   });
 
   it("refuse no unlabelled Pod while the License kind is unknown, even under Fail", async () => {
-    const site = new Site(cluster, await cluster.namespace(), vendor);
-    const values = {
-      operatorClass: "blind",
-      watchNamespaces: [site.namespace],
-      admissionPolicy: { failurePolicy: "Fail" },
-    };
-    const policies = await renderPolicy(values);
-    for (const { spec } of policies) if (spec.paramKind) spec.paramKind.kind = "Unheard";
-    await cluster.apply(...policies);
-    await expect.poll(() => site.attempt(workload("Pod"))).toContain("failed to find resource referenced by paramKind");
+    const site = await Site.withUnknownKind(cluster, renderPolicy);
     expect(await site.attempt(workload("Pod", { license: "" }))).toBe("allowed");
   });
 

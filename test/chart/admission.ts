@@ -2,9 +2,10 @@
 import assert from "node:assert/strict";
 import { expect, vi } from "vitest";
 import { license, PRODUCT, workload } from "../coherence/fixtures.js";
+import { chartAccount } from "../support/chart-account.js";
 import type { TestCluster } from "../support/cluster.js";
 import { OPERATOR_CHART, render } from "../support/helm.js";
-import { Installation, PATIENCE } from "../support/operator.js";
+import { Installation, PATIENCE, startOperator } from "../support/operator.js";
 import { type Texts, Vendor } from "../support/vendor.js";
 
 export const vendor = new Vendor();
@@ -30,6 +31,32 @@ export class Site extends Installation {
     const site = new Site(cluster, await cluster.namespace(), vendor);
     await site.install(files, { product, license: spec });
     await site.until({});
+    return site;
+  }
+
+  /** Under an operator of its own, which has Roles in this namespace and no more. */
+  static async withRolesOnly(cluster: TestCluster, files: Texts, product: object) {
+    const site = new Site(cluster, await cluster.namespace(), vendor);
+    const { namespace } = site;
+    const values = { operatorClass: "narrow" };
+    const { kubeconfig } = await chartAccount(cluster, { namespace, watchNamespaces: [namespace], values });
+    const operator = await startOperator(kubeconfig, "--operator-class", "narrow", "--watch-namespace", namespace);
+    await site.install(files, { product, license: values });
+    return { site, operator };
+  }
+
+  /** Under policies that say Fail, and whose License kind the API server does not know. */
+  static async withUnknownKind(cluster: TestCluster, ...renderers: (typeof renderPolicy)[]) {
+    const site = new Site(cluster, await cluster.namespace(), vendor);
+    const values = {
+      operatorClass: "blind",
+      watchNamespaces: [site.namespace],
+      admissionPolicy: { failurePolicy: "Fail" },
+    };
+    const policies = (await Promise.all(renderers.map((each) => each(values)))).flat();
+    for (const { spec } of policies) if (spec.paramKind) spec.paramKind.kind = "Unheard";
+    await cluster.apply(...policies);
+    await expect.poll(() => site.attempt(workload("Pod"))).toContain("failed to find resource referenced by paramKind");
     return site;
   }
 

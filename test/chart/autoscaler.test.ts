@@ -10,7 +10,7 @@ import { renderPolicy, Site, vendor } from "./admission.js";
 const cluster = useCluster({ controllers: true });
 const WARNED = "warned: LimitExceeded";
 
-const renderWarning = (values: object) =>
+const renderWarning = (values: object = {}) =>
   render(OPERATOR_CHART, values, ["--show-only", "templates/autoscaler-policy.yaml"]);
 
 function autoscaler(maxReplicas: number, target: object = {}, changes: object = {}) {
@@ -105,15 +105,6 @@ it("passes the API server's type check", async () => {
 });
 
 it("blocks no autoscaler while the License kind is unknown, whatever the chart's failurePolicy", async () => {
-  const site = new Site(cluster, await cluster.namespace(), vendor);
-  const values = {
-    operatorClass: "blind",
-    watchNamespaces: [site.namespace],
-    admissionPolicy: { failurePolicy: "Fail" },
-  };
-  const policies = [...(await renderWarning(values)), ...(await renderPolicy(values))];
-  for (const { spec } of policies) if (spec.paramKind) spec.paramKind.kind = "Unheard";
-  await cluster.apply(...policies);
-  await expect.poll(() => site.attempt(workload("Pod"))).toContain("failed to find resource referenced by paramKind");
+  const site = await Site.withUnknownKind(cluster, renderWarning, renderPolicy);
   expect(await site.attempt(autoscaler(50))).toBe("allowed");
 });

@@ -250,15 +250,7 @@ describe("the cluster's size", () => {
   });
 
   it("is Unknown to an operator that has Roles only", async () => {
-    const site = new Site(cluster, await cluster.namespace(), vendor);
-    const { namespace } = site;
-    const { kubeconfig } = await chartAccount(cluster, {
-      namespace,
-      watchNamespaces: [namespace],
-      values: { operatorClass: "narrow" },
-    });
-    const narrow = await startOperator(kubeconfig, "--operator-class", "narrow", "--watch-namespace", namespace);
-    await site.install(fresh(limits), { product, license: { operatorClass: "narrow" } });
+    const { site, operator: narrow } = await Site.withRolesOnly(cluster, fresh(limits), product);
     await site.put(workload("Deployment", counted(2)));
     expect((await site.uses(2)).is.WithinLimits).toBe("Unknown");
     await narrow.stop();

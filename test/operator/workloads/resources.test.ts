@@ -103,15 +103,7 @@ it("admission refuses more of a resource than the limit, and nothing that makes 
 });
 
 it("an operator with Roles only counts limits and nodes in use, but not a whole node", async () => {
-  const site = new Site(cluster, await cluster.namespace(), vendor);
-  const { namespace } = site;
-  const { kubeconfig } = await chartAccount(cluster, {
-    namespace,
-    watchNamespaces: [namespace],
-    values: { operatorClass: "narrow" },
-  });
-  await startOperator(kubeconfig, "--operator-class", "narrow", "--watch-namespace", namespace);
-  await site.install(fresh(), { product: PRODUCT, license: { operatorClass: "narrow" } });
+  const { site } = await Site.withRolesOnly(cluster, fresh(), PRODUCT);
   await site.put(sized("Deployment", 2, "1", { nodeName: "a" }));
   await site.until({ is: { WithinLimits: "True" } });
   await uses(site, 2, 1, 1);
