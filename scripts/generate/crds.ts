@@ -105,7 +105,7 @@ function crd({ kind, plural }: { kind: string; plural: string }, schema: OpenApi
 }
 
 /** Raise this in a release that changes a CRD. An installer never replaces a CRD with one of a lower revision. */
-const CRD_REVISION = 2;
+const CRD_REVISION = 3;
 
 export function crdFiles(): Record<string, string> {
   const license = {

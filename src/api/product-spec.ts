@@ -13,9 +13,16 @@ export const ALGORITHMS = [
   "ES256", "ES384", "ES512",
   "EdDSA",
 ] as const;
-export const COUNTS = ["Reported", "Replicas", "Nodes", "CPU", "Resource", "NodesUsed"] as const;
+export const COUNTS = ["Reported", "Replicas", "Nodes", "CPU", "Resource", "NodesUsed", "Seats", "Meter"] as const;
 export const MAX_KEYS = 64;
 export const MAX_DAYS = 36_500;
+export const MAX_SEATS_AND_METERS = 32;
+export const MAX_SEAT_SECONDS = 86_400;
+
+/** Whether the ledger keeps this count, for all the pods under one license. */
+export function isInLedger({ counts }: { counts?: string | undefined }): boolean {
+  return counts === "Seats" || counts === "Meter";
+}
 
 export function described<T extends z.ZodMiniType>(schema: T, description: string): T {
   return schema.check(z.describe(description));
@@ -118,6 +125,15 @@ const limitSchema = z
       "For Nodes and CPU: only the nodes with all of these labels.",
     ),
     readyNodesOnly: optional(z.boolean(), "For Nodes and CPU: only the nodes that are Ready."),
+    seatSeconds: optional(
+      z.int().check(z.minimum(1), z.maximum(MAX_SEAT_SECONDS)),
+      "For Seats and Meter: how long a seat lasts unrenewed, and a silent sidecar keeps its seats and block. Default: 300.",
+    ),
+    period: optional(z.enum(["Month", "Day"]), "For Meter: when it starts again, in UTC. Default: Month."),
+    whenUnreachable: optional(
+      z.enum(["Allow", "Refuse"]),
+      "For Seats and Meter, with the ledger out of reach. Allow (the default) grants provisionally; Refuse answers 503.",
+    ),
   })
   .check(
     z.refine(
@@ -196,7 +212,17 @@ export const productSpecSchema = z.object({
     "For a feature, the only tiers that the issuer gives it to. The verifier grants what is signed.",
   ),
   fallback: optional(fallbackSchema, "What is granted with no license in force. Absent: nothing."),
-  limits: optional(z.record(z.string(), limitSchema), "How each limit is counted and refused."),
+  limits: optional(
+    z
+      .record(z.string(), limitSchema)
+      .check(
+        z.refine(
+          (limits) => Object.values(limits).filter(isInLedger).length <= MAX_SEATS_AND_METERS,
+          `at most ${MAX_SEATS_AND_METERS} limits can count Seats or Meter`,
+        ),
+      ),
+    "How each limit is counted and refused.",
+  ),
   sources: optional(sourcesSchema, "Outside a cluster: where to look for the license, in this order."),
 });
 

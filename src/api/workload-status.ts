@@ -29,6 +29,16 @@ export const limitStatusSchema = z.object({
   used: optional(z.number(), "What is in use. Absent if the app counts it, or if it cannot be counted."),
   counts: optional(z.enum(COUNTS), "What the operator counts toward it. Absent if the app counts it."),
   unit: optional(z.string(), "What limit and used are measured in. Absent if the app counts it."),
+  resetsAt: optional(z.string(), "For Meter: when the present period ends."),
+  pods: optional(
+    z.array(
+      z.object({
+        name: described(z.string(), "The pod's host name."),
+        seats: described(z.int(), "How many holders have asked through it."),
+      }),
+    ),
+    "For Seats: the 50 pods of this License that hold the most.",
+  ),
 });
 
 export type Finding = z.infer<typeof findingSchema>;

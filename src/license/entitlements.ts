@@ -63,7 +63,7 @@ export function limitError({ limits }: Hints, name: string): string {
   return own(limits, name)?.error ?? `${name}_limit_reached`;
 }
 
-function contextOf({ tier, mode, productionUse }: Verdict): Pick<Answer, "tier" | "evaluation_mode"> {
+export function contextOf({ tier, mode, productionUse }: Verdict): Pick<Answer, "tier" | "evaluation_mode"> {
   return { tier: tier ?? null, evaluation_mode: mode !== "Denied" && !productionUse };
 }
 

@@ -3,6 +3,7 @@ import * as z from "zod/mini";
 import { type Artifacts, decodeFiles, encodeFiles, type Files } from "./files.js";
 import { type Fault, isFault, type Reason, STATE_OF_REASON, type Warning, type WarningCode } from "./reasons.js";
 import type { Facts } from "./verdict.js";
+import { isRecord } from "./verify/input/json.js";
 import { describeIssues } from "./verify/input/schema.js";
 
 /**
@@ -22,7 +23,20 @@ export interface Snapshot {
   misread?: readonly string[] | undefined;
   /** The ids of the held licenses that are bound to this cluster, for a restore that brings the snapshot before the held record. */
   boundHere?: readonly string[] | undefined;
+  /** The product's limits that count Seats or Meter. In `spec` they are as older readers can take them. */
+  seatsAndMeters?: Readonly<Record<string, unknown>> | undefined;
+  ledger?: LedgerAccess | undefined;
   facts: Omit<Facts, "pinned" | "release">;
+}
+
+/** Where the ledger is, as which License ("namespace/name") to speak to it, and that License's key. */
+const ledgerAccessSchema = z.object({ url: z.string(), license: z.string(), key: z.string() });
+export type LedgerAccess = z.infer<typeof ledgerAccessSchema>;
+
+/** The product's spec, for a reader that knows seats and meters. */
+export function wholeSpec({ product: { spec }, seatsAndMeters }: Snapshot): unknown {
+  if (!seatsAndMeters || !isRecord(spec)) return spec;
+  return { ...spec, limits: { ...(isRecord(spec.limits) && spec.limits), ...seatsAndMeters } };
 }
 
 export class SnapshotError extends Error {}
@@ -55,6 +69,8 @@ const snapshotSchema = z.object({
   /** Takes the place of `artifacts` for a reader that knows it. */
   held: z.optional(artifactsSchema),
   boundHere: z.optional(z.array(z.string())),
+  seatsAndMeters: z.optional(z.record(z.string(), z.unknown())),
+  ledger: z.optional(ledgerAccessSchema),
   facts: z.object({
     keepHeld: z.optional(z.boolean()),
     unlistedKeys: z.optional(z.array(z.string())),
@@ -76,7 +92,7 @@ type StoredSource = z.infer<typeof sourceSchema>;
 
 /** The same snapshot always gives the same text. */
 export function encodeSnapshot(snapshot: Snapshot): string {
-  const { artifacts: all, forOlderReaders, boundHere, facts } = snapshot;
+  const { artifacts: all, forOlderReaders, boundHere, seatsAndMeters, ledger, facts } = snapshot;
   const contents: string[] = [];
   const place = (text: string): number => (contents.includes(text) ? contents.indexOf(text) : contents.push(text) - 1);
   const store = (files: Files): StoredFiles =>
@@ -92,7 +108,16 @@ export function encodeSnapshot(snapshot: Snapshot): string {
     rememberedRevocations: artifacts.rememberedRevocations?.map(store),
   });
   const stored = { artifacts: storeAll(forOlderReaders ?? all), held: forOlderReaders && storeAll(all) };
-  return JSON.stringify({ version: 1, ...storedProduct(snapshot), ...stored, boundHere, facts, contents });
+  return JSON.stringify({
+    version: 1,
+    ...storedProduct(snapshot),
+    ...stored,
+    boundHere,
+    seatsAndMeters,
+    ledger,
+    facts,
+    contents,
+  });
 }
 
 function storedProduct({ product, refusal, misread = [] }: Snapshot): { product: object; refusal: Fault | undefined } {
@@ -104,7 +129,7 @@ function storedProduct({ product, refusal, misread = [] }: Snapshot): { product:
 export function decodeSnapshot(text: string): Snapshot {
   const parsed = snapshotSchema.safeParse(parseJson(text));
   if (!parsed.success) throw new SnapshotError(`The snapshot is not readable (${describeIssues(parsed.error)}).`);
-  const { product, refusal, artifacts, held, boundHere, facts, contents } = parsed.data;
+  const { product, refusal, artifacts, held, boundHere, seatsAndMeters, ledger, facts, contents } = parsed.data;
   const load = (files: StoredFiles): Files =>
     decodeFiles(Object.fromEntries(Object.entries(files).map(([name, at]) => [name, contents[at] ?? ""])));
   const loadSource = (source: StoredSource): Files | Fault | undefined =>
@@ -123,6 +148,8 @@ export function decodeSnapshot(text: string): Snapshot {
     artifacts: loadAll(held ?? artifacts),
     forOlderReaders: held && loadAll(artifacts),
     boundHere,
+    seatsAndMeters,
+    ledger,
     facts,
   };
 }

@@ -6,7 +6,7 @@ import { decodeFiles, encodeFiles, type Files } from "../files.js";
 import { entryOf, type TrustedKey, trustedKeys } from "../product/keys.js";
 import { type Product, ProductError, resolveProduct } from "../product/product.js";
 import { type Fault, Rejection, unlessFault } from "../reasons.js";
-import type { Snapshot } from "../snapshot.js";
+import { type Snapshot, wholeSpec } from "../snapshot.js";
 import type { Held } from "./held.js";
 
 const filesSchema = z.array(z.pipe(z.record(z.string(), z.string()), z.transform(decodeFiles)));
@@ -83,8 +83,9 @@ export function heldIn(snapshot: Snapshot, open: OpenProduct = openProduct): Hel
 }
 
 /** Its product lists the held keys too. Those must not come back as listed ones, which vouch for new files. */
-function productIn({ product: { name, spec }, facts }: Snapshot, open: OpenProduct): Pick<Held, "product" | "keys"> {
-  const product = open(name, spec);
+function productIn(snapshot: Snapshot, open: OpenProduct): Pick<Held, "product" | "keys"> {
+  const [{ name }, facts] = [snapshot.product, snapshot.facts];
+  const product = open(name, wholeSpec(snapshot));
   const isUnlisted = ({ fingerprint }: TrustedKey): boolean => facts.unlistedKeys?.includes(fingerprint) ?? false;
   if (!product?.keys.some(isUnlisted)) return { product, keys: [] };
   const listed = product.keys.filter((key) => !isUnlisted(key)).map(entryOf);

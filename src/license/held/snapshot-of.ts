@@ -1,5 +1,5 @@
 // What of an installation its sidecars get. Whatever did not verify is reduced to its fault, or left out.
-import { MAX_KEYS } from "../../api/product-spec.js";
+import { isInLedger, MAX_KEYS } from "../../api/product-spec.js";
 import type { Instant } from "../../api/time.js";
 import { byStart, choose, periodsOf } from "../decide/choose.js";
 import { NO_LICENSE } from "../decide/decide.js";
@@ -36,8 +36,10 @@ export function snapshotOf({ held, verified, facts: all }: Carried, now: Instant
   const spec = held.product === verified.product ? verified.product.spec : specWithSigners(verified, offers);
   const forOlderReaders = { ...artifacts, ...licensesForOlderReaders(artifacts, offers, now) };
   const boundHere = held.clusters.find(({ leftAt }) => leftAt === undefined)?.licenseIds;
+  const inLedger = Object.entries(spec.limits ?? {}).filter(([, rule]) => isInLedger(rule));
   return {
     boundHere,
+    seatsAndMeters: inLedger.length > 0 ? Object.fromEntries(inLedger) : undefined,
     product: { name: verified.product.name, spec: withoutNewCounts(spec) },
     artifacts,
     forOlderReaders,

@@ -2,6 +2,15 @@
 import type { Format } from "../../api/product-spec.js";
 import { formatsOf, type ResolvedSpec } from "./product.js";
 
+const READ_BY_COUNTS: Readonly<Record<string, readonly string[]>> = {
+  nodeSelector: ["Nodes", "CPU"],
+  readyNodesOnly: ["Nodes", "CPU"],
+  resource: ["Resource"],
+  seatSeconds: ["Seats", "Meter"],
+  whenUnreachable: ["Seats", "Meter"],
+  period: ["Meter"],
+};
+
 export function idleFields(spec: ResolvedSpec): string[] {
   const formats = formatsOf(spec);
   const takes = (...some: Format[]): boolean => formats.some((format) => some.includes(format));
@@ -25,17 +34,12 @@ export function idleFields(spec: ResolvedSpec): string[] {
       ([field]) =>
         `spec.${field} does nothing for ${formats.join(" or ")} licenses. Remove it, or check spec.format and spec.alsoAccept.`,
     ),
-    ...Object.entries(spec.limits ?? {}).flatMap(
-      ([name, { counts = "Reported", resource, nodeSelector, readyNodesOnly }]) => {
-        const narrowing =
-          counts !== "Nodes" &&
-          counts !== "CPU" &&
-          (nodeSelector ? "nodeSelector" : readyNodesOnly && "readyNodesOnly");
-        const field = narrowing || (counts !== "Resource" && resource && "resource");
-        return field
-          ? `spec.limits.${name}.${field} does nothing for counts: ${counts}. Remove it, or check counts.`
-          : [];
-      },
+    ...Object.entries(spec.limits ?? {}).flatMap(([name, { counts = "Reported", ...rule }]) =>
+      Object.entries(READ_BY_COUNTS)
+        .filter(([field, readers]) => rule[field as keyof typeof rule] && !readers.includes(counts))
+        .map(
+          ([field]) => `spec.limits.${name}.${field} does nothing for counts: ${counts}. Remove it, or check counts.`,
+        ),
     ),
     ...(spec.claims?.audience && isMapped && spec.audience === undefined
       ? ["spec.claims.audience does nothing without spec.audience. Set the name that a license must have."]

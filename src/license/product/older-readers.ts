@@ -8,6 +8,8 @@ const KNOWN_POINTERS: readonly string[] = [
   "licenseId", "customer", "tier", "features", "limits", "values", "productionUse", "expiresAt", "graceEndsAt", "clusterIds",
 ] satisfies (keyof ClaimPointers)[];
 
+const KNOWN_COUNTS: readonly unknown[] = ["Reported", "Replicas", "Nodes", "CPU"];
+
 /**
  * The fields that such a reader would get wrong, rather than merely do without.
  * `allowSchema2` is not one: a license that it refuses is never published.
@@ -36,11 +38,11 @@ function textOf(given: ClaimPointers[keyof ClaimPointers]): string | undefined {
   return JSON.stringify(given, typeof given === "object" ? Object.keys(given).sort() : undefined);
 }
 
-/** Only the operator counts. A sidecar that met a way of counting that it does not know would refuse the whole product. */
+/** A sidecar that met a way of counting that it does not know would refuse the whole product. */
 export function withoutNewCounts(spec: ResolvedSpec): ResolvedSpec {
   if (!spec.limits) return spec;
   const limits = Object.entries(spec.limits).map(([name, { error, counts }]) => {
-    return [name, { error, counts: counts === "Resource" || counts === "NodesUsed" ? undefined : counts }] as const;
+    return [name, { error, counts: KNOWN_COUNTS.includes(counts) ? counts : undefined }] as const;
   });
   return { ...spec, limits: Object.fromEntries(limits) };
 }

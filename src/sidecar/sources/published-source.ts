@@ -5,7 +5,7 @@ import type { Instant } from "../../api/time.js";
 import { FileError, fileError, isAbsent, readSmallFile } from "../../disk/file-access.js";
 import { sha256Hex } from "../../license/digest.js";
 import { type Product, ProductError, resolveProduct } from "../../license/product/product.js";
-import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot } from "../../license/snapshot.js";
+import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot, wholeSpec } from "../../license/snapshot.js";
 import { verifyArtifacts } from "../../license/verify/verify-artifacts.js";
 import { notPinned, type Reading, type Source } from "./source.js";
 
@@ -64,7 +64,9 @@ export class PublishedSource implements Source {
     return this.#last.reading;
   }
 
-  async #verify({ product: { name, spec }, refusal, artifacts, facts }: Snapshot, now: Instant): Promise<Reading> {
+  async #verify(snapshot: Snapshot, now: Instant): Promise<Reading> {
+    const { refusal, artifacts, facts, ledger } = snapshot;
+    const [name, spec] = [snapshot.product.name, wholeSpec(snapshot)];
     const pinned = this.#pinned.size > 0;
     if (pinned && !this.#pinned.has(name)) return notPinned(name, this.#pinned.keys());
     if (refusal && spec === undefined && !pinned) return { productName: name, refusal, pinned };
@@ -75,7 +77,7 @@ export class PublishedSource implements Source {
       this.#firstReadAt ??= now;
       const firstStartAt = facts.firstStartAt ?? this.#firstReadAt;
       const own = { firstStartAt, pinned, release: this.#release, ...(pinned && { unlistedKeys: [] }) };
-      return { verified: await verifyArtifacts(product, artifacts, earlier), facts: { ...facts, ...own } };
+      return { verified: await verifyArtifacts(product, artifacts, earlier), facts: { ...facts, ...own }, ledger };
     } catch (error) {
       if (!(error instanceof ProductError)) throw error;
       const message = `This release cannot use the snapshot's product. ${error.message} Upgrade the sidecar.`;

@@ -4,6 +4,7 @@ import type { Logger } from "pino";
 import type { Instant } from "../../api/time.js";
 import { decide } from "../../license/decide/decide.js";
 import type { Fault } from "../../license/reasons.js";
+import type { LedgerAccess } from "../../license/snapshot.js";
 import { type Evaluation, type Facts, refusal } from "../../license/verdict.js";
 import type { VerifiedArtifacts } from "../../license/verify/verify-artifacts.js";
 import { messageOf, quote, quoteList } from "../../text/wording.js";
@@ -13,7 +14,8 @@ export const POLL_INTERVAL = 400;
 
 /** Everything that a verdict depends on, but the time. */
 export type Reading =
-  { verified: VerifiedArtifacts; facts: Facts } | { productName: string; refusal: Fault; pinned: boolean };
+  | { verified: VerifiedArtifacts; facts: Facts; ledger?: LedgerAccess | undefined }
+  | { productName: string; refusal: Fault; pinned: boolean };
 
 export interface Source {
   /** The same object for as long as nothing has changed. Throws when there is nothing usable to read. */

@@ -75,7 +75,7 @@ function numberText(value: number): string {
 
 export function amount(value: number | null, unit: string): string {
   if (value === null) return "unlimited";
-  return `${numberText(value)} ${value === 1 ? unit.replace(/^(replica|node|core)s$/, "$1") : unit}`;
+  return `${numberText(value)} ${value === 1 ? unit.replace(/^(replica|node|core|seat)s$/, "$1") : unit}`;
 }
 
 /** Exact to the second, so that the figures of a report add up. */
