@@ -9,6 +9,9 @@ import { lacks } from "./installed-program.js";
 const DAY = 86_400;
 const RULES = readFileSync("charts/signet/files/alerts.yaml", "utf8");
 const DASHBOARD = readFileSync("charts/signet/files/dashboard.json", "utf8");
+const PANELS: { title: string; targets: { expr: string }[] }[] = JSON.parse(
+  DASHBOARD.replaceAll("$__rate_interval", "5m").replaceAll("$namespace", ".*"),
+).panels;
 
 /** A number holds throughout; a string is in promtool's notation. */
 type Series = [name: string, labels: string, values: number | string];
@@ -23,6 +26,12 @@ const use = (used: number, limit: number, source = "license"): Series[] => [
   [`${source}_limit`, 'limit="nodes"', limit],
 ];
 const leader = (value: number): Series => ["operator_leader", "", value];
+const reachable = (pod: string, values: Series[2]): Series => ["sidecar_ledger_reachable", `pod="${pod}"`, values];
+const ledgerWrites = (result: string, values: string): Series => [
+  "operator_ledger_writes_total",
+  `result="${result}"`,
+  values,
+];
 
 /** What is exported for 40 minutes, and every alert that then fires. */
 const CASES: [string, Series[], string[]][] = [
@@ -64,6 +73,12 @@ const CASES: [string, Series[], string[]][] = [
   ["a list that stalls", [["operator_stalled", 'what="secrets"', 1]], ["SignetOperatorStalled"]],
   ["a list that has only just stalled", [["operator_stalled", 'what="secrets"', "_x35 1x5"]], []],
   ["failing reconciles", [["operator_reconciles_total", 'result="error"', "0+1x40"]], ["SignetReconcileErrors"]],
+  ["sidecars that reach the ledger", [reachable("a", 1), reachable("b", 1)], []],
+  ["one sidecar that does not", [reachable("a", 1), reachable("b", 0)], ["SignetLedgerUnreachable"]],
+  ["a ledger that has only just gone", [reachable("a", "1x37 0x3")], []],
+  ["failing ledger writes", [ledgerWrites("error", "0+1x40")], ["SignetLedgerWriteErrors"]],
+  ["one failed ledger write", [ledgerWrites("error", "0x27 1x12")], []],
+  ["ledger writes that conflict", [ledgerWrites("conflict", "0+1x40"), ledgerWrites("success", "0+9x40")], []],
 ];
 
 function promtool(args: string[], files: Record<string, string | object>) {
@@ -71,11 +86,15 @@ function promtool(args: string[], files: Record<string, string | object>) {
   return status === 0 ? "passed" : `${error?.message ?? ""}${stdout}${stderr}`;
 }
 
-function firing(rules: string | object, job: string, series: Series[], alerts: string[]) {
-  const input_series = series.map(([name, labels, values]) => ({
+function exported(job: string, series: Series[]) {
+  return series.map(([name, labels, values]) => ({
     series: `signet_${name}{job="${job}",namespace="shop",license="acme",${labels}}`,
     values: typeof values === "string" ? values : Array(41).fill(String(values).replace("Infinity", "Inf")).join(" "),
   }));
+}
+
+function firing(rules: string | object, job: string, series: Series[], alerts: string[]) {
+  const input_series = exported(job, series);
   const check = {
     expr: 'count by (alertname) (ALERTS{alertstate="firing"})',
     eval_time: "40m",
@@ -121,13 +140,35 @@ describe.skipIf(lacks("promtool"))("the alerts (needs promtool)", () => {
   });
 
   test("every query of the dashboard parses", () => {
-    const { panels } = JSON.parse(DASHBOARD.replaceAll("$__rate_interval", "5m").replaceAll("$namespace", ".*"));
-    const rules = panels.map(({ id, targets }: { id: number; targets: [{ expr: string }] }) => ({
-      record: `panel:${id}`,
-      expr: targets[0].expr,
-    }));
+    const rules = PANELS.flatMap(({ targets }) => targets).map(({ expr }, at) => ({ record: `query:${at}`, expr }));
     const files = { "rules.yaml": { groups: [{ name: "dashboard", rules }] } };
     expect(promtool(["check", "rules", "rules.yaml"], files)).toBe("passed");
+  });
+
+  test("the dashboard draws seats and meters apart, each with its limit if it has one", () => {
+    const limits = { users: [3, 25], guests: [7, Infinity], calls: [40, 1000], nodes: [2, 5] };
+    const input_series = exported("signet", [
+      ...Object.entries(limits).flatMap(([name, [used, limit]]): Series[] => [
+        ["license_limit_used", `limit="${name}"`, used],
+        ["license_limit", `limit="${name}"`, limit],
+      ]),
+      ["sidecar_seats_held", 'limit="users",pod="a"', 1],
+      ["sidecar_seats_held", 'limit="users",pod="b"', 2],
+      ["sidecar_seats_held", 'limit="guests",pod="a"', 7],
+      ["license_limit_reset_timestamp_seconds", 'limit="calls"', DAY],
+    ]);
+    const lines = { Seats: [{ users: 3, guests: 7 }, { users: 25 }], Meters: [{ calls: 40 }, { calls: 1000 }] };
+    const promql_expr_test = Object.entries(lines).flatMap(([panel, queries]) =>
+      queries.map((values, at) => ({
+        expr: PANELS.find(({ title }) => title === panel)?.targets[at].expr,
+        exp_samples: Object.entries(values).map(([limit, value]) => ({
+          labels: `{namespace="shop",license="acme",limit="${limit}"}`,
+          value,
+        })),
+      })),
+    );
+    const suite = { tests: [{ interval: "1m", input_series, promql_expr_test }] };
+    expect(promtool(["test", "rules", "suite.yaml"], { "suite.yaml": suite })).toBe("passed");
   });
 });
 

@@ -120,3 +120,17 @@ groups:
         annotations:
           summary: The Signet operator keeps failing to reconcile.
           description: Its log names the License and the request that failed.
+      - alert: SignetLedgerUnreachable
+        expr: count by (namespace, license) (signet_sidecar_ledger_reachable{job=~"signet.*"} == 0)
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: Sidecars of License {{ $labels.namespace }}/{{ $labels.license }} cannot reach the ledger ({{ $value }} of them).
+          description: New seats and meter calls are provisional, or refused. Check that an operator leads, and that network policies let these pods reach it.
+      - alert: SignetLedgerWriteErrors
+        expr: sum by (job) (rate(signet_operator_ledger_writes_total{job=~"signet.*", result="error"}[5m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: The Signet operator keeps failing to store the ledger.
+          description: It grants no seat and no part of a meter that it cannot store. Its log has the API server's reason.
