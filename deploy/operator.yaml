@@ -209,6 +209,23 @@ roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: "signet:watch-l
 subjects:
   - {apiGroup: rbac.authorization.k8s.io, kind: Group, name: "system:authenticated"}
 ---
+# Source: signet/templates/ledger.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: ledger-signet
+  namespace: "signet-system"
+  labels:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  selector:
+    app.kubernetes.io/name: signet
+    app.kubernetes.io/instance: signet
+  ports:
+    - {name: ledger, port: 8082, targetPort: ledger, appProtocol: tcp}
+---
 # Source: signet/templates/monitoring.yaml
 apiVersion: v1
 kind: Service
@@ -227,6 +244,8 @@ spec:
     app.kubernetes.io/instance: signet
   ports:
     - {name: metrics, port: 8081, targetPort: metrics}
+    # A standby dials the leader's own address, and Istio uses mutual TLS for that only if a headless Service has the port.
+    - {name: ledger, port: 8082, targetPort: ledger, appProtocol: tcp}
 ---
 # Source: signet/templates/deployment.yaml
 apiVersion: apps/v1
@@ -272,8 +291,16 @@ spec:
           args:
             - operator
             - --log-level=info
+            - --ledger-port=8082
+            - "--ledger-url=http://ledger-signet.$(POD_NAMESPACE).svc:8082"
+            - --ledger-address=$(POD_IP)
+          env:
+            - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+            # Not the release's, so that the address follows a Kustomize overlay to another namespace.
+            - {name: POD_NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}
           ports:
             - {name: metrics, containerPort: 8081}
+            - {name: ledger, containerPort: 8082}
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 1

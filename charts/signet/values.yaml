@@ -30,6 +30,9 @@ nudgePods: false
 ledger:
   # Grants access to the Secrets of the release's namespace, where the ledger is kept.
   enabled: true
+  port: 8082
+  # Where sidecars find it. Empty: its Service. $(POD_IP) stands for the leader's address.
+  url: ""
 
 replicas: 2
 logLevel: info
@@ -86,6 +89,8 @@ networkPolicy:
   extraEgress: []
   # NetworkPolicy peers that may read the metrics. Empty: any.
   metricsFrom: []
+  # Peers that may reach the ledger. Empty: pods with the label signet.dev/license, in the watched namespaces.
+  ledgerFrom: []
 
 serviceMonitor:
   enabled: false

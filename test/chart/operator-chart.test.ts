@@ -38,7 +38,7 @@ test("it renders the same bytes twice", async () => {
 });
 
 test("operators of different classes share no name in one namespace, whatever the classes are called", async () => {
-  const classes = ["", "acme", "crds", "acme-crds", "licenses", "dashboard", "warn", "deny", "a".repeat(30)];
+  const classes = ["", "acme", "crds", "acme-crds", "licenses", "dashboard", "ledger", "warn", "deny", "a".repeat(30)];
   const all = await Promise.all(classes.map((operatorClass) => names({ operatorClass })));
   expect(duplicates(all.flat())).toEqual([]);
 });
@@ -49,7 +49,12 @@ test("one class can be installed twice if each watches its own namespace", async
 });
 
 test("with listed namespaces there is no cluster-wide role, and the operator is told what it cannot read", async () => {
-  const values = { watchNamespaces: ["b", "123"], watchOwnNamespace: true, clusterId: "c-1" };
+  const values = {
+    watchNamespaces: ["b", "123"],
+    watchOwnNamespace: true,
+    clusterId: "c-1",
+    ledger: { enabled: false },
+  };
   const objects = await render(OPERATOR_CHART, values, ["-n", "b"]);
   expect(objects.filter(({ kind }) => kind.startsWith("ClusterRole"))).toEqual([]);
   const roles = objects.filter(({ kind, metadata }) => kind === "Role" && metadata.name === "signet:licenses");
@@ -63,8 +68,9 @@ test("the disruption budget is left out where it could protect nothing", async (
   expect(await find("PodDisruptionBudget", { replicas: 1 })).toBeUndefined();
 });
 
-test("the NetworkPolicy lets out only what goes to the API server", async () => {
-  const policies = (await render(OPERATOR_CHART, EVERYTHING)).filter(({ kind }) => kind === "NetworkPolicy");
+test("with no ledger, the NetworkPolicy lets out only what goes to the API server", async () => {
+  const objects = await render(OPERATOR_CHART, { ...EVERYTHING, ledger: { enabled: false } });
+  const policies = objects.filter(({ kind }) => kind === "NetworkPolicy");
   const ports = [443, 6443].map((port) => ({ protocol: "TCP", port }));
   const egress = [{ to: [{ ipBlock: { cidr: "192.0.2.1/32" } }], ports }];
   expect(policies.map(({ spec }) => spec.egress)).toEqual([egress, egress]);
@@ -72,7 +78,8 @@ test("the NetworkPolicy lets out only what goes to the API server", async () => 
 
 test.each([[["192.0.2.1/32"]], [[]]])("more egress rules follow those for the addresses %j", async (cidrs) => {
   const extraEgress = [{ ports: [{ port: 6443 }] }, { to: [{ podSelector: {} }] }];
-  const objects = await render(OPERATOR_CHART, { networkPolicy: { enabled: true, apiServer: { cidrs }, extraEgress } });
+  const networkPolicy = { enabled: true, apiServer: { cidrs }, extraEgress };
+  const objects = await render(OPERATOR_CHART, { networkPolicy, ledger: { enabled: false } });
   const egress = [...cidrs.map((cidr) => ({ to: [{ ipBlock: { cidr } }] })), ...extraEgress];
   const policies = objects.filter(({ kind }) => kind === "NetworkPolicy");
   expect(policies.map(({ spec }) => spec.egress)).toMatchObject([egress, egress]);
@@ -83,6 +90,8 @@ test.each([
   [{ operatorClass: "Not A Class" }, /operatorClass/],
   [{ watchNamespace: ["shop"] }, /watchNamespace/],
   [{ admissionPolicy: { failurePolicy: "Sometimes" } }, /failurePolicy/],
+  [{ ledger: { port: 8081 } }, /ledger.port is 8081/],
+  [{ ledger: { url: "ledger-signet:8082" } }, /ledger.url/],
 ])("it refuses %j", async (values, message) => {
   await expect(render(OPERATOR_CHART, values)).rejects.toThrow(message);
 });

@@ -24,6 +24,14 @@ signet{{ with .Values.operatorClass }}-{{ . }}{{ end }}
 {{- if dig "enabled" true $ledger }}{{ $ledger.port | default 8082 | int }}{{ end }}
 {{- end }}
 
+{{/*
+It speaks HTTP, but a mesh is told TCP. Istio would route HTTP by its Host, which is a pod's address when a standby
+forwards, and could retry a request that is valid only once, or time out a long poll.
+*/}}
+{{- define "signet.ledgerServicePort" -}}
+{name: ledger, port: {{ include "signet.ledgerPort" . }}, targetPort: ledger, appProtocol: tcp}
+{{- end }}
+
 {{- define "signet.selectorLabels" -}}
 app.kubernetes.io/name: signet
 app.kubernetes.io/instance: {{ include "signet.name" . }}
@@ -78,7 +86,7 @@ enableServiceLinks: false
 {{- end }}
 {{- end }}
 
-{{/* For the operator and the hook, which both talk to the API server alone. */}}
+{{/* For the operator and the hook, which both talk to the API server. */}}
 {{- define "signet.egress" -}}
 {{- $server := .Values.networkPolicy.apiServer }}
 {{- $extra := .Values.networkPolicy.extraEgress }}

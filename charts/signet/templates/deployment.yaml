@@ -42,8 +42,21 @@ spec:
             {{- if .Values.nudgePods }}
             - --nudge-pods
             {{- end }}
+          {{- with include "signet.ledgerPort" . }}
+            {{- $service := printf "http://ledger-%s.$(POD_NAMESPACE).svc:%s" (include "signet.name" $) . }}
+            - --ledger-port={{ . }}
+            - {{ print "--ledger-url=" (($.Values.ledger).url | default $service) | quote }}
+            - --ledger-address=$(POD_IP)
+          env:
+            - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+            # Not the release's, so that the address follows a Kustomize overlay to another namespace.
+            - {name: POD_NAMESPACE, valueFrom: {fieldRef: {fieldPath: metadata.namespace}}}
+          {{- end }}
           ports:
             - {name: metrics, containerPort: 8081}
+            {{- with include "signet.ledgerPort" . }}
+            - {name: ledger, containerPort: {{ . }}}
+            {{- end }}
           startupProbe:
             httpGet: {path: /healthz, port: metrics}
             periodSeconds: 1

@@ -10,6 +10,10 @@ spec:
     {{- include "signet.selectorLabels" . | nindent 4 }}
   ports:
     - {name: metrics, port: 8081, targetPort: metrics}
+    {{- if include "signet.ledgerPort" . }}
+    # A standby dials the leader's own address, and Istio uses mutual TLS for that only if a headless Service has the port.
+    - {{ include "signet.ledgerServicePort" . }}
+    {{- end }}
 {{- if .Values.serviceMonitor.enabled }}
 ---
 apiVersion: monitoring.coreos.com/v1
