@@ -11,10 +11,10 @@ export const APP = "http://localhost:8080";
 export const SIDECAR = "http://localhost:7780";
 
 /** The example chart with this vendor's keys, and no clock skew, so that a license ends when it says. */
-export function chartOf(vendor: Vendor, files: Texts = {}) {
+export function chartOf(vendor: Vendor, files: Texts = {}, spec: object = {}) {
   const product = parse(readFileSync("examples/chart/signet/product.yaml", "utf8"));
   product.metadata.name = vendor.name;
-  Object.assign(product.spec, { keys: vendor.keys, clockSkewSeconds: 0 });
+  Object.assign(product.spec, { keys: vendor.keys, clockSkewSeconds: 0 }, spec);
   return exampleChart({ "signet/product.yaml": product, ...files });
 }
 
@@ -67,8 +67,9 @@ export class AppPod {
   }
 
   /** `{status, body}`, or `{error}` if there is no answer. */
-  fetch(url: string, method = "GET") {
-    return this.evaluate(`return fetch("${url}", { method: "${method}" }).then(
+  fetch(url: string, method = "GET", body?: object) {
+    const init = JSON.stringify({ method, body: JSON.stringify(body) });
+    return this.evaluate(`return fetch("${url}", ${init}).then(
       async (answer) => ({ status: answer.status, body: await answer.text().then((text) => text.startsWith("{") ? JSON.parse(text) : text) }),
       (error) => ({ error: error.cause.code }))`);
   }
