@@ -125,9 +125,9 @@ export class Fleet {
     return this.until(() => this.#ready === this.size);
   }
 
-  startOperator() {
+  startOperator(...flags: string[]) {
     const args = ["dist/runtime/signet.js", "operator", "--kubeconfig", this.cluster.kubeconfig, "--health-port", "0"];
-    const child = spawn(process.execPath, args, { stdio: ["ignore", "pipe", "inherit"] });
+    const child = spawn(process.execPath, [...args, ...flags], { stdio: ["ignore", "pipe", "inherit"] });
     this.signal.addEventListener("abort", () => child.kill("SIGKILL"));
     let verified = 0;
     createInterface(child.stdout).on("line", (line) => (verified += Number(line.includes('"license verified"'))));

@@ -7,7 +7,7 @@ import { promisify } from "node:util";
 import { render } from "../test/support/helm.js";
 import { type ControlGroup, controlGroup } from "./control-group.js";
 import { type Figure, median } from "./figure.js";
-import { FEATURE_PATH, type Server, type Start, withServers } from "./servers.js";
+import { type Server, type Start, withServers } from "./servers.js";
 import { load } from "./sidecar.js";
 
 const ROUNDS = 7;
@@ -62,7 +62,10 @@ async function compare(start: Start, container: Container, groups: ControlGroup[
     // Node's optimizing compiler is under the limit too, so it takes that much longer to warm up.
     await load(sidecar, wrapper.length > 0 ? 30 : 3);
     for (let round = 0; round < ROUNDS; round++) {
-      const [took] = await Promise.all([timeProbe(sidecar, container, wrapper), load(sidecar, 2, FEATURE_PATH, 256)]);
+      const [took] = await Promise.all([
+        timeProbe(sidecar, container, wrapper),
+        load(sidecar, 2, { connections: 256 }),
+      ]);
       busyProbe.push(took);
       rate.push((await load(sidecar, 2)).rate);
     }

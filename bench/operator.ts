@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { licenses } from "../src/api/license-resource.js";
 import { events, namespaces, objectKey, pods, secrets } from "../src/kube/resource.js";
-import { atMost, type Figure, median } from "./figure.js";
+import { atMost, type Figure, median, p99, timed } from "./figure.js";
 import { type Fleet, inParallel, upTo, withFleet } from "./fleet.js";
 
 const ROUNDS = 3;
@@ -46,12 +46,6 @@ export async function measure(): Promise<Figure[]> {
     },
     ...figures,
   ];
-}
-
-async function timed(work: () => Promise<unknown>): Promise<number> {
-  const start = performance.now();
-  await work();
-  return performance.now() - start;
 }
 
 /** From the start of the process. */
@@ -163,7 +157,6 @@ async function changeToStatus(fleet: Fleet, { license }: Stored): Promise<Figure
     bare.push(await timed(async () => (other = await client.update(licenses, update, { subresource: "status" }))));
     await sleep(15);
   }
-  const p99 = (times: number[]) => times.toSorted((a, b) => a - b)[Math.ceil(times.length * 0.99) - 1];
   const what = "operator, a Secret's change to its status among 1,000 Licenses";
   return [
     atMost(10, `${what}, p99`, "ms", p99(ours), "one status write, p99", p99(bare)),

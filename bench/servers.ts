@@ -33,11 +33,12 @@ export interface Server {
 export type Start = (kind: Kind, wrapper?: string[]) => Promise<Server>;
 
 /** Gives `work` a way to start servers, and stops whichever it leaves running. */
-export async function withServers<T>(work: (start: Start) => Promise<T>): Promise<T> {
+export async function withServers<T>(work: (start: Start) => Promise<T>, snapshot = licensedSnapshot()): Promise<T> {
   const folder = mkdtempSync(join(tmpdir(), "signet-bench-"));
   const children: ChildProcess[] = [];
   try {
-    publishLicense(folder);
+    mkdirSync(join(folder, "published"));
+    writeFileSync(join(folder, "published", SNAPSHOT_FILE), snapshot);
     return await work(async (kind, wrapper = []) => {
       const [port, healthPort] = await Promise.all([freePort(), freePort()]);
       const [program = "", ...args] = [...wrapper, ...commandOf(kind, folder, port, healthPort)];
@@ -66,12 +67,10 @@ export async function withServers<T>(work: (start: Start) => Promise<T>): Promis
   }
 }
 
-function publishLicense(folder: string): void {
+function licensedSnapshot(): string {
   const vendor = new Vendor();
   const product = { name: vendor.name, spec: vendor.product().spec };
-  mkdirSync(join(folder, "published"));
-  const snapshot = encodeSnapshot({ product, artifacts: artifacts(vendor.detached()), facts: {} });
-  writeFileSync(join(folder, "published", SNAPSHOT_FILE), snapshot);
+  return encodeSnapshot({ product, artifacts: artifacts(vendor.detached()), facts: {} });
 }
 
 function commandOf(kind: Kind, folder: string, port: number, healthPort: number): string[] {

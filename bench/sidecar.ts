@@ -86,7 +86,7 @@ async function underMemoryLimit(start: Start): Promise<Figure[]> {
     sidecar = await start("sidecar", group.wrapper);
     let met = true;
     for (const path of [FEATURE_PATH, "/v1/limits/users?usage=3"]) {
-      met &&= await load(sidecar, 5, path, 256).then(
+      met &&= await load(sidecar, 5, { path, connections: 256 }).then(
         ({ requests }) => requests > 0,
         () => false,
       );
@@ -100,14 +100,20 @@ async function underMemoryLimit(start: Start): Promise<Figure[]> {
   }
 }
 
-/** Throws if any request failed. */
+/** Throws if any request failed. `script` is the path of a Lua file that makes wrk's requests. */
 export async function load(
   { url }: Server,
   seconds: number,
-  path = FEATURE_PATH,
-  connections = 32,
+  { path = FEATURE_PATH, connections = 32, script = "" } = {},
 ): Promise<{ rate: number; requests: number }> {
-  const flags = ["-t1", `-c${connections}`, `-d${seconds}s`, "--timeout", "10s"];
+  const flags = [
+    "-t1",
+    `-c${connections}`,
+    `-d${seconds}s`,
+    "--timeout",
+    "10s",
+    ...(script ? ["--script", script] : []),
+  ];
   const { stdout } = await promisify(execFile)("wrk", [...flags, url + path]);
   if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`Requests failed under load:\n${stdout}`);
   return {
