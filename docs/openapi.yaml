@@ -65,6 +65,90 @@ paths:
         "400": { $ref: "#/components/responses/BadRequest" }
         "503": { $ref: "#/components/responses/NotReady" }
 
+  /v1/seats/{limit}:
+    parameters: [{ $ref: "#/components/parameters/Limit" }]
+    get:
+      operationId: getSeats
+      summary: How many seats are taken
+      responses:
+        "200":
+          description: allowed tells whether one more is free.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Count" } } }
+        "400": { $ref: "#/components/responses/BadRequest" }
+        "404": { $ref: "#/components/responses/NotCounted" }
+        "503": { $ref: "#/components/responses/NoCount" }
+
+  /v1/seats/{limit}/{holder}:
+    parameters:
+      - $ref: "#/components/parameters/Limit"
+      - name: holder
+        in: path
+        required: true
+        description: Who has the seat, URL-encoded. A holder has one seat, however many pods ask.
+        schema: { type: string, minLength: 1, maxLength: 512 }
+    put:
+      operationId: acquireSeat
+      summary: Take a seat, or renew it
+      responses:
+        "200":
+          description: The holder has a seat. Ask again before expiresAt to keep it.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Seat" } } }
+        "402":
+          description: No seat is free. The body is fit to be passed on to the app's own caller.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Count" } } }
+        "400": { $ref: "#/components/responses/BadRequest" }
+        "404": { $ref: "#/components/responses/NotCounted" }
+        "429":
+          description: too_many_holders, as the bound on holders is reached.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+        "503": { $ref: "#/components/responses/NoCount" }
+    delete:
+      operationId: releaseSeat
+      summary: Release the holder's seat, for every pod
+      responses:
+        "204": { description: "The holder has no seat now, whether or not it had one." }
+        "400": { $ref: "#/components/responses/BadRequest" }
+        "404": { $ref: "#/components/responses/NotCounted" }
+        "503": { $ref: "#/components/responses/NotReady" }
+
+  /v1/meters/{limit}:
+    parameters: [{ $ref: "#/components/parameters/Limit" }]
+    get:
+      operationId: getMeter
+      summary: How much is used in this period
+      responses:
+        "200":
+          description: allowed tells whether any is left.
+          content: { application/json: { schema: { $ref: "#/components/schemas/MeterCount" } } }
+        "400": { $ref: "#/components/responses/BadRequest" }
+        "404": { $ref: "#/components/responses/NotCounted" }
+        "503": { $ref: "#/components/responses/NoCount" }
+    post:
+      operationId: consume
+      summary: Count an amount
+      requestBody:
+        required: true
+        description: At most 1 KiB.
+        content: { application/json: { schema: { $ref: "#/components/schemas/Consumption" } } }
+      responses:
+        "200":
+          description: It is counted.
+          content: { application/json: { schema: { $ref: "#/components/schemas/MeterCount" } } }
+        "402":
+          description: It would pass the limit, and nothing is counted.
+          content: { application/json: { schema: { $ref: "#/components/schemas/MeterCount" } } }
+        "400":
+          description: The name or the body is not valid.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+        "404": { $ref: "#/components/responses/NotCounted" }
+        "413":
+          description: The body is over 1 KiB.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+        "429":
+          description: too_many_calls, as too many wait for the ledger.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+        "503": { $ref: "#/components/responses/NoCount" }
+
   /v1/events:
     get:
       operationId: followLicense
@@ -206,6 +290,7 @@ paths:
 components:
   parameters:
     Name: { name: name, in: path, required: true, schema: { type: string, maxLength: 512 } }
+    Limit: { name: limit, in: path, required: true, schema: { type: string, maxLength: 512 } }
     IfNoneMatch: { name: If-None-Match, in: header, schema: { type: string } }
 
   headers:
@@ -223,6 +308,15 @@ components:
     NotReady:
       description: The first snapshot has not arrived.
       headers: { Retry-After: { schema: { type: integer } } }
+      content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+    NoCount:
+      description: >-
+        The first snapshot has not arrived (not_ready), or the ledger is out of reach and the limit says
+        whenUnreachable: Refuse (ledger_unreachable). Finding that out may take about 5 seconds.
+      headers: { Retry-After: { schema: { type: integer } } }
+      content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
+    NotCounted:
+      description: The product does not count this limit in this way (not_counted).
       content: { application/json: { schema: { $ref: "#/components/schemas/Error" } } }
     BadRequest:
       description: The name, usage or request is not valid.
@@ -331,6 +425,49 @@ components:
         warning: { type: string, description: Present once under 20% remains. }
         tier: { type: [string, "null"] }
         evaluation_mode: { type: boolean }
+
+    CountFields:
+      required: [allowed, limit, used, remaining, tier, evaluation_mode]
+      properties:
+        allowed: { type: boolean }
+        error: { type: string, description: "In a 402, the product's code for this limit." }
+        message: { type: string }
+        limit: { type: [number, "null"], description: null is unlimited. }
+        used: { type: integer, minimum: 0, description: By every pod. It may lag the others by a few seconds. }
+        remaining: { type: [number, "null"], minimum: 0 }
+        provisional: { type: boolean, const: true, description: The ledger is out of reach. This goes by the last count. }
+        tier: { type: [string, "null"] }
+        evaluation_mode: { type: boolean }
+
+    Count:
+      type: object
+      allOf: [{ $ref: "#/components/schemas/CountFields" }]
+
+    Seat:
+      type: object
+      allOf: [{ $ref: "#/components/schemas/CountFields" }]
+      required: [expiresAt, seatSeconds]
+      properties:
+        expiresAt: { $ref: "#/components/schemas/Time" }
+        seatSeconds: { type: integer, minimum: 1, maximum: 86400, description: How long a seat lasts unrenewed. }
+
+    MeterCount:
+      type: object
+      allOf: [{ $ref: "#/components/schemas/CountFields" }]
+      required: [resetsAt]
+      properties:
+        resetsAt: { $ref: "#/components/schemas/Time", description: The start of the next day or month in UTC. }
+
+    Consumption:
+      type: object
+      required: [amount]
+      properties:
+        amount: { type: integer, minimum: 0, maximum: 9007199254740991 }
+        id:
+          type: string
+          minLength: 1
+          maxLength: 128
+          description: An id that is sent to the same sidecar again counts once. It remembers at least the last 10,000.
 
     Proof:
       type: object

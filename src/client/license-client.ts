@@ -1,5 +1,7 @@
 import type { Verdict } from "../license/verdict.js";
+import { Calls, type Count, keepingAlive, type Refusal, SidecarError, segmentOf } from "./calls.js";
 import { type Grants, grantsOf, noGrants } from "./grants.js";
+import { type Seat, Seats } from "./seats.js";
 import { Subscription } from "./subscription.js";
 
 export interface ClientOptions {
@@ -7,6 +9,8 @@ export interface ClientOptions {
   url?: string | URL | undefined;
   /** After how many milliseconds without a sign of life to reconnect. The sidecar gives one every 5 s. Default: 15000. */
   silenceTimeout?: number | undefined;
+  /** How many milliseconds a call for a seat or a meter may take. The sidecar needs up to about 5 s. Default: 10000. */
+  callTimeout?: number | undefined;
   /** Milliseconds since 1970. Default: Date.now. */
   clock?: (() => number) | undefined;
 }
@@ -25,6 +29,9 @@ export interface LimitCheck {
   evaluation_mode: boolean;
 }
 
+/** The answer of a meter. A refusal has counted nothing. */
+export type Consumption = ((Count & { allowed: true }) | Refusal) & { resetsAt: string };
+
 type Listener = (verdict: Verdict | undefined) => void;
 
 /** At a grant's end a renewal may take over. A connected sidecar gets this long to say so, or there would be a gap. */
@@ -40,6 +47,8 @@ export class LicenseClient {
   readonly #url: URL;
   readonly #clock: () => number;
   readonly #subscription: Subscription;
+  readonly #calls: Calls;
+  readonly #seats: Seats;
   readonly #listeners = new Set<Listener>();
   /** The last that the sidecar sent. Past the deadline `#grants` is nothing, and these return if the clock does. */
   #received = noGrants();
@@ -48,11 +57,15 @@ export class LicenseClient {
   #timer: NodeJS.Timeout | undefined;
   /** Why there is no connection, if there is none. */
   #trouble: string | undefined = "it has not answered";
+  #isClosed = false;
 
-  constructor({ url = "http://127.0.0.1:7780", silenceTimeout = 15_000, clock = Date.now }: ClientOptions = {}) {
+  constructor(options: ClientOptions = {}) {
+    const { url = "http://127.0.0.1:7780", silenceTimeout = 15_000, callTimeout = 10_000, clock = Date.now } = options;
     if (!/^http:\/\/./i.test(String(url))) throw new TypeError("Give the sidecar's url as in http://127.0.0.1:7780.");
     this.#url = new URL("/v1/events", url);
     this.#clock = clock;
+    this.#calls = new Calls(this.#url, callTimeout);
+    this.#seats = new Seats(this.#calls);
     this.#subscription = new Subscription(this.#url, silenceTimeout, {
       onEvent: (event) => this.#update(grantsOf(event), undefined),
       onLost: (cause) => this.#update(this.#received, cause),
@@ -90,6 +103,21 @@ export class LicenseClient {
     };
   }
 
+  /** Takes a seat, and renews it until it is released. Rejects with a SidecarError if there is neither a yes nor a no. */
+  async acquire(limit: string, holder: string): Promise<Seat | Refusal> {
+    this.#assertOpen();
+    return keepingAlive(this.#seats.acquire(limit, holder));
+  }
+
+  /** Counts `amount` on a meter, once for each `id`. Rejects with a SidecarError if there is neither a yes nor a no. */
+  async consume(limit: string, amount: number, options: { id?: string | undefined } = {}): Promise<Consumption> {
+    this.#assertOpen();
+    if (!isAmount(amount) || !Number.isInteger(amount))
+      throw new RangeError("amount must be a whole number, 0 or more.");
+    const body = { amount, id: options.id ?? crypto.randomUUID() };
+    return keepingAlive(this.#calls.ask<Consumption>("POST", `/v1/meters/${segmentOf("limit", limit)}`, body));
+  }
+
   /** Calls `listener` on each change of `verdict`. Returns a function that ends this. */
   onChange(listener: Listener): () => void {
     this.#listeners.add(listener);
@@ -115,12 +143,18 @@ export class LicenseClient {
     });
   }
 
-  /** Stops following. The last verdict still holds until its own end. */
+  /** Stops following and renewing. The last verdict and each seat still hold until their own end. */
   close(): void {
+    this.#isClosed = true;
+    this.#seats.close();
     this.#subscription.close();
     this.#listeners.clear();
     this.#update(this.#received, "the client is closed");
     clearTimeout(this.#timer);
+  }
+
+  #assertOpen(): void {
+    if (this.#isClosed) throw new SidecarError("client_closed", "This client is closed. Make a new one.");
   }
 
   #current(): Grants {

@@ -7,6 +7,7 @@ import { stringify } from "yaml";
 import { folder } from "../support/cli.js";
 import { lacks, publish, runSidecar, snapshotOf } from "../support/sidecar.js";
 import { Vendor } from "../support/vendor.js";
+import { countingSidecar } from "./counting-sidecar.js";
 
 const TSX = resolve("node_modules/.bin/tsx");
 const vendor = new Vendor();
@@ -26,21 +27,34 @@ async function output([program = "", ...args]: string[], file: string, url: stri
 }
 
 describe.each([
-  { file: "check.sh", command: ["sh"], skip: lacks("curl", "--version") },
-  { file: "check.ts", command: [TSX], skip: false },
-  { file: "check.py", command: ["python3"], skip: lacks("python3", "--version") },
-  { file: "check.go", command: ["go", "run"], skip: lacks("go", "version") },
-])("$file", ({ file, command, skip }) => {
-  test.skipIf(skip)("tells a yes from a no", async () => {
+  { language: "sh", command: ["sh"], skip: lacks("curl", "--version") },
+  { language: "ts", command: [TSX], skip: false },
+  { language: "py", command: ["python3"], skip: lacks("python3", "--version") },
+  { language: "go", command: ["go", "run"], skip: lacks("go", "version") },
+])("the examples in $language", ({ language, command, skip }) => {
+  const [file, counting] = [`check.${language}`, `count.${language}`];
+
+  test.skipIf(skip)("tell a yes from a no", async () => {
     expect(await output(command, file, urls.licensed)).toMatch(/^sso: true\n.*users_limit_reached/is);
     expect(await output(command, file, urls.denied)).toMatch(/^sso: false\n/i);
   });
 
-  // The client waits for the first verdict instead.
-  if (file === "check.ts") return;
+  test.skipIf(skip)("take a seat, count on a meter and give the seat back", async () => {
+    const sidecar = await countingSidecar({ users: 1, calls: 15 });
+    const run = async () => (await output(command, counting, sidecar.url)).toLowerCase();
+    expect(await run()).toBe("seat: true\ncalls: true\n");
+    expect([await sidecar.used("seats/users"), await sidecar.used("meters/calls")]).toEqual([0, 10]);
+    await sidecar.ask("/v1/seats/users/bob", { method: "PUT" });
+    expect(await run()).toBe("seat: false\n");
+  });
 
-  test.skipIf(skip)("takes a 503 for neither", async () => {
-    await expect(output(command, file, urls.starting)).rejects.toMatchObject({ stdout: "" });
+  // The client waits for the first verdict instead.
+  if (language === "ts") return;
+
+  test.skipIf(skip)("take a 503 for neither", async () => {
+    for (const each of [file, counting]) {
+      await expect(output(command, each, urls.starting)).rejects.toMatchObject({ stdout: "" });
+    }
   });
 });
 
@@ -53,7 +67,7 @@ test("openfeature.ts reads a feature and a limit", async () => {
   expect(await output([TSX], "openfeature.ts", urls.licensed)).toBe("true\n25\n");
 });
 
-test.each(["check.sh", "check.ts", "check.py", "check.go", "proof.ts", "openfeature.ts"])(
+test.each(["check.sh", "check.ts", "check.py", "check.go", "count.sh", "count.ts", "proof.ts", "openfeature.ts"])(
   "the docs show %s as it is",
   (file) => {
     expect(readFileSync("docs/client.md", "utf8")).toContain(readFileSync(`examples/clients/${file}`, "utf8"));

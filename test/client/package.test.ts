@@ -8,6 +8,7 @@ import { stringify } from "yaml";
 import { folder, writeFiles } from "../support/cli.js";
 import { publish, runSidecar, snapshotOf } from "../support/sidecar.js";
 import { Vendor } from "../support/vendor.js";
+import { countingSidecar } from "./counting-sidecar.js";
 
 const run = promisify(execFile);
 const vendor = new Vendor();
@@ -15,10 +16,10 @@ const cwd = folder({ "package.json": {}, "product.yaml": stringify(vendor.resour
 const installed = join(cwd, "node_modules/signet-operator");
 
 const APP = `import { readFileSync } from "node:fs";
-import { connect, type LimitCheck } from "signet-operator/client";
+import { connect, type LimitCheck, type Refusal, type Seat, SidecarError } from "signet-operator/client";
 import { parseProduct, verifyProof } from "signet-operator/verify";
 
-async function main(url: string): Promise<void> {
+async function main(url: string, countingUrl: string): Promise<void> {
   const license = await connect({ url });
   const users: LimitCheck = license.check("users", 25);
   const product = await parseProduct(readFileSync("product.yaml"));
@@ -28,8 +29,16 @@ async function main(url: string): Promise<void> {
   void (verdict.mode === "Free");
   // @ts-expect-error: the same, for the types that come from zod.
   void (product.spec.format === "xml");
+
+  const counting = await connect({ url: countingUrl });
+  const seat: Seat | Refusal = await counting.acquire("users", "ada");
+  const calls = await counting.consume("calls", 1);
+  const failure: unknown = await license.consume("calls", 1).catch((error: unknown) => error);
+  console.log(seat.allowed && seat.held, calls.allowed || calls.error, failure instanceof SidecarError && failure.code);
+  // @ts-expect-error: a refusal has nothing to release.
+  void seat.release;
 }
-void main(process.argv[2] ?? "");
+void main(process.argv[2] ?? "", process.argv[3] ?? "");
 `;
 
 beforeAll(async () => {
@@ -39,7 +48,7 @@ beforeAll(async () => {
   symlinkSync(resolve("node_modules/@types"), join(cwd, "node_modules/@types"));
 });
 
-test("an app compiles and runs, as an ES module and as CommonJS, and ends without closing the client", async () => {
+test("an app compiles and runs, as an ES module and as CommonJS, and ends with an open client and a held seat", async () => {
   const compilerOptions = { module: "node16", target: "es2022", strict: true, skipLibCheck: false, types: ["node"] };
   writeFiles(cwd, {
     "app.mts": APP,
@@ -51,8 +60,10 @@ test("an app compiles and runs, as an ES module and as CommonJS, and ends withou
   });
   const volume = publish(folder(), snapshotOf(vendor, vendor.detached()));
   const { url } = await runSidecar(["--published", volume, "--serve-proof"]);
+  const counting = await countingSidecar({ users: 1, calls: 0 }, 1);
   for (const app of ["app.mjs", "app.cjs"]) {
-    expect((await run(process.execPath, [app, url], { cwd })).stdout).toBe("true users_limit_reached Licensed\n");
+    const { stdout } = await run(process.execPath, [app, url, counting.url], { cwd });
+    expect(stdout).toBe("true users_limit_reached Licensed\ntrue calls_limit_reached not_counted\n");
   }
 });
 
