@@ -2,6 +2,7 @@
 import type { Instant } from "../api/time.js";
 import { checkFeature, checkLimit, type Hints } from "../license/entitlements.js";
 import { type Proof, proofOf } from "../license/proof.js";
+import type { LedgerAccess } from "../license/snapshot.js";
 import { type Evaluation, type Facts, NOTHING, type Verdict } from "../license/verdict.js";
 import type { VerifiedArtifacts } from "../license/verify/verify-artifacts.js";
 import type { SdkLicense } from "./replicated/sdk-license.js";
@@ -21,6 +22,7 @@ export class Answers {
   readonly verdict: Verdict;
   readonly hints: Hints;
   readonly license: TaggedReply;
+  readonly ledger: LedgerAccess | undefined;
   /** The features and limits that the product or the license names. Only these may become labels of a metric. */
   readonly features: ReadonlySet<string>;
   readonly limits: ReadonlySet<string>;
@@ -31,7 +33,7 @@ export class Answers {
   #replicated: Promise<SdkLicense> | undefined;
 
   constructor(reading: Reading, evaluation: Evaluation, decidedAt: Instant) {
-    const { verified, facts } = "verified" in reading ? reading : {};
+    const { verified, facts, ledger } = "verified" in reading ? reading : {};
     const spec = verified?.product.spec;
     const { verdict } = evaluation;
     // A license that has ended still names its features, so that they are told as off and not as unknown.
@@ -45,6 +47,7 @@ export class Answers {
     this.verdict = verdict;
     this.hints = spec ?? {};
     this.license = taggedReply(verdict);
+    this.ledger = ledger;
     this.features = new Set(grants.flatMap(({ features }) => features ?? []));
     this.limits = new Set([spec ?? {}, ...grants].flatMap(({ limits }) => Object.keys(limits ?? {})));
     this.#verified = verified;

@@ -1,4 +1,4 @@
-// The sockets of the sidecar. It only ever listens.
+// The sockets on which the sidecar listens.
 import { once } from "node:events";
 import { createServer, type RequestListener, type Server, STATUS_CODES } from "node:http";
 import type { Duplex } from "node:stream";

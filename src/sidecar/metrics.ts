@@ -2,16 +2,18 @@
 import { parseTime, SECOND } from "../api/time.js";
 import type { Verdict } from "../license/verdict.js";
 import type { Metric, Sample } from "../text/prometheus.js";
+import type { Counter } from "./ledger/counter.js";
 import type { Tally } from "./tally.js";
 
 export interface Observed {
   verdict: Verdict | undefined;
   tally: Tally;
+  counter: Counter;
   isSourceReadable: boolean;
   streams: number;
 }
 
-export function metricsOf({ verdict, tally, isSourceReadable, streams }: Observed): Metric[] {
+export function metricsOf({ verdict, tally, isSourceReadable, streams, ...observed }: Observed): Metric[] {
   const refusals = Object.entries(tally.refusals).flatMap(([kind, counts]) =>
     [...new Map([["", 0], ...counts])].map(([name, count]): Sample => [{ kind, name }, count]),
   );
@@ -23,6 +25,20 @@ export function metricsOf({ verdict, tally, isSourceReadable, streams }: Observe
     counter("checks_total", "Feature and limit checks answered.", labelled("kind", Object.entries(tally.checks))),
     counter("refusals_total", "Checks refused. The name is empty if the product does not know it.", refusals),
     gauge("event_streams", "Open event streams.", [[{}, streams]]),
+    ...ledgerMetrics(observed.counter),
+  ];
+}
+
+function ledgerMetrics({ books: { all, seats, meters }, isReachable }: Counter): Metric[] {
+  if (all.length === 0) return [];
+  const held = [...seats].map(([limit, book]): Sample => [{ limit }, book.held]);
+  const consumed = [...meters].map(([limit, book]): Sample => [{ limit }, book.consumed]);
+  const provisional = all.map((book): Sample => [{ limit: book.rule.name }, book.provisionalGrants]);
+  return [
+    gauge("ledger_reachable", "Whether the ledger of seats and meters answers.", [[{}, Number(isReachable)]]),
+    gauge("seats_held", "The seats that are held through this sidecar.", held),
+    counter("meter_consumed_total", "The amount that this sidecar has granted.", consumed),
+    counter("provisional_grants_total", "Grants that were made without the ledger.", provisional),
   ];
 }
 

@@ -4,6 +4,7 @@ import { grantedLimit } from "../license/entitlements.js";
 import { own } from "../license/product/product.js";
 import type { Verdict } from "../license/verdict.js";
 import { isRecord } from "../license/verify/input/json.js";
+import { readBody } from "../text/body.js";
 import { quote } from "../text/wording.js";
 import type { Answers } from "./answers.js";
 import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
@@ -26,7 +27,7 @@ const bulkReplies = new WeakMap<Answers, TaggedReply>();
 export async function refuseBody(request: IncomingMessage, key: string | undefined): Promise<Reply | undefined> {
   const refuse = (status: number, errorCode: string, errorDetails: string): Reply =>
     jsonReply(status, { key, errorCode, errorDetails });
-  const text = await readBody(request);
+  const text = (await readBody(request, MAX_BODY_BYTES))?.toString();
   if (text === undefined) return refuse(413, "GENERAL", `The body is over ${MAX_BODY_BYTES} bytes. Send less context.`);
   const body = text.trim() === "" ? {} : parseJson(text);
   if (!isRecord(body)) return refuse(400, "PARSE_ERROR", 'The body is not a JSON object. Send {"context": {}}.');
@@ -84,20 +85,6 @@ function outcomeOf(verdict: Verdict, key: string): Outcome {
 function split(key: string): [kind: string, name: string] {
   const [, kind = "feature", name = key] = PREFIXED.exec(key) ?? [];
   return [kind, name];
-}
-
-/** Undefined as soon as it is too large. The rest is read and dropped, so that the caller gets to see the refusal. */
-function readBody(request: IncomingMessage): Promise<string | undefined> {
-  return new Promise((resolve) => {
-    const chunks: Buffer[] = [];
-    let length = 0;
-    request.on("data", (chunk: Buffer) => {
-      length += chunk.length;
-      if (length > MAX_BODY_BYTES) resolve(undefined);
-      else chunks.push(chunk);
-    });
-    request.on("end", () => resolve(Buffer.concat(chunks).toString()));
-  });
 }
 
 function parseJson(text: string): unknown {

@@ -1,7 +1,10 @@
 // The entitlement API, which is served on loopback alone.
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Instant } from "../api/time.js";
 import type { Answers } from "./answers.js";
 import type { EventStreams } from "./event-streams.js";
+import { meterCall, seatCall, seatsCall } from "./ledger/calls.js";
+import type { Counter } from "./ledger/counter.js";
 import type { LiveVerdict } from "./live-verdict.js";
 import { bulkReply, flagReply, refuseBody } from "./ofrep.js";
 import { fieldReply, fieldsReply, infoReply, SDK_NOT_READY, SDK_NOT_SERVED } from "./replicated/replies.js";
@@ -13,6 +16,8 @@ export interface Api {
   live: LiveVerdict;
   streams: EventStreams;
   tally: Tally;
+  counter: Counter;
+  clock: () => Instant;
   servesProof: boolean;
   servesReplicated: boolean;
 }
@@ -23,6 +28,8 @@ interface Call {
   response: ServerResponse;
   /** The decoded rest of the path, on a route that ends in a slash. */
   name: string;
+  /** The second segment, on a route that has one. */
+  holder: string;
   query: string;
 }
 
@@ -31,6 +38,7 @@ interface Route {
   methods: readonly string[];
   /** It is one of Replicated's SDK. */
   isSdk?: true;
+  hasHolder?: true;
   /** Undefined: it has answered by itself. */
   answer(call: Call, answers: Answers): Reply | undefined | Promise<Reply>;
 }
@@ -40,6 +48,9 @@ const READ = ["GET", "HEAD"];
 export const ROUTES: readonly Route[] = [
   { path: "/v1/features/", methods: READ, answer: feature },
   { path: "/v1/limits/", methods: READ, answer: limit },
+  { path: "/v1/seats/", methods: ["PUT", "DELETE"], hasHolder: true, answer: seatCall },
+  { path: "/v1/seats/", methods: READ, answer: seatsCall },
+  { path: "/v1/meters/", methods: [...READ, "POST"], answer: meterCall },
   { path: "/v1/license", methods: READ, answer: ({ request }, { license }) => unlessUnchanged(request, license) },
   { path: "/v1/events", methods: READ, answer: events },
   { path: "/v1/proof", methods: READ, answer: proof },
@@ -55,7 +66,7 @@ const NOT_FOUND = errorReply(
   "not_found",
   "There is no such route. Try /v1/license, /v1/features/{name} or /v1/limits/{name}?usage=N.",
 );
-const BAD_NAME = errorReply(400, "invalid_name", `Give a name of at most ${MAX_NAME_LENGTH} characters, URL-encoded.`);
+const BAD_NAME = errorReply(400, "invalid_name", `Give a name of 1 to ${MAX_NAME_LENGTH} characters, URL-encoded.`);
 const BAD_USAGE = errorReply(400, "invalid_usage", "Give usage once, as a number that is 0 or more: ?usage=12.");
 const BAD_REQUEST = errorReply(400, "invalid_request", "Give request at most once, as a number that is 0 or more.");
 const NO_PROOF = errorReply(404, "proof_not_served", "The proof is not served. Start the sidecar with --serve-proof.");
@@ -97,17 +108,21 @@ export function splitTarget({ url = "" }: IncomingMessage): [path: string, query
 
 function route(api: Api, request: IncomingMessage, response: ServerResponse): ReturnType<Route["answer"]> {
   const [path, query] = splitTarget(request);
-  const found = ROUTES.find((each) =>
-    each.path.endsWith("/") ? path.startsWith(each.path) && path !== each.path : path === each.path,
-  );
+  const found = ROUTES.find((each) => matches(each, path));
   if (!found) return NOT_FOUND;
   if (found.isSdk && !api.servesReplicated) return SDK_NOT_SERVED;
   if (!found.methods.includes(request.method ?? "")) return methodNotAllowed(found.methods.join(", "));
-  const name = decodeName(path.slice(found.path.length));
-  if (name === undefined) return BAD_NAME;
+  const nameEnd = found.hasHolder ? path.indexOf("/", found.path.length) : path.length;
+  const [name, holder] = [decodeName(path.slice(found.path.length, nameEnd)), decodeName(path.slice(nameEnd + 1))];
+  if (name === undefined || holder === undefined || (found.hasHolder && holder === "")) return BAD_NAME;
   const answers = api.live.current();
   if (!answers) return found.isSdk ? SDK_NOT_READY : NOT_READY;
-  return found.answer({ api, request, response, name, query }, answers);
+  return found.answer({ api, request, response, name, holder, query }, answers);
+}
+
+function matches({ path: start, hasHolder }: Route, path: string): boolean {
+  if (!start.endsWith("/")) return path === start;
+  return path.startsWith(start) && path !== start && (!hasHolder || path.includes("/", start.length));
 }
 
 function sdkRoute(path: string, reply: (license: SdkLicense, name: string) => Reply): Route {
@@ -157,7 +172,7 @@ async function flags({ api, request, name }: Call): Promise<Reply> {
 
 function decodeName(encoded: string): string | undefined {
   try {
-    const name = decodeURIComponent(encoded);
+    const name = encoded.includes("%") ? decodeURIComponent(encoded) : encoded;
     return name.length <= MAX_NAME_LENGTH ? name : undefined;
   } catch {
     return undefined;

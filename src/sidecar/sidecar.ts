@@ -1,11 +1,11 @@
 // Puts the sidecar together: a source, the verdict that follows from it, and the two ports that tell of it.
 import type { RequestListener } from "node:http";
 import type { Logger } from "pino";
-import type { Instant } from "../api/time.js";
 import { announcementOf } from "../license/announcement.js";
 import type { Answers } from "./answers.js";
 import { EventStreams } from "./event-streams.js";
 import { type Health, healthReply } from "./health.js";
+import { Counter, type CounterOptions } from "./ledger/counter.js";
 import { close, listen, listenOnLoopback } from "./listeners.js";
 import { LiveVerdict } from "./live-verdict.js";
 import { metricsOf } from "./metrics.js";
@@ -14,7 +14,7 @@ import { type Api, serveApi, serveCached } from "./routes.js";
 import { Follower, type Source } from "./sources/source.js";
 import { Tally } from "./tally.js";
 
-export interface SidecarSettings {
+export interface SidecarSettings extends CounterOptions {
   source: Source;
   port: number;
   healthPort: number;
@@ -22,8 +22,6 @@ export interface SidecarSettings {
   servesReplicated?: boolean;
   /** For how many milliseconds /readyz waits for the first reading. */
   startupWait: number;
-  clock: () => Instant;
-  log: Logger;
 }
 
 export interface Sidecar {
@@ -38,8 +36,10 @@ export async function startSidecar(settings: SidecarSettings): Promise<Sidecar> 
   const { source, servesProof, servesReplicated = false, clock, log } = settings;
   const streams = new EventStreams();
   const tally = new Tally();
+  const counter = new Counter(settings);
   const announce = announcer(log);
   const live = new LiveVerdict(clock, (answers) => {
+    counter.follow(answers);
     streams.publish(answers);
     announce(answers);
   });
@@ -52,16 +52,20 @@ export async function startSidecar(settings: SidecarSettings): Promise<Sidecar> 
       metricsOf({
         verdict: live.current()?.verdict,
         tally,
+        counter,
         isSourceReadable: follower.isReadable,
         streams: streams.size,
       }),
   };
-  const listener = apiListener({ live, streams, tally, servesProof, servesReplicated }, log);
-  const api = await listenOnLoopback(settings.port, listener);
+  const listener = apiListener({ live, streams, tally, counter, clock, servesProof, servesReplicated }, log);
+  const api = await listenOnLoopback(settings.port, listener).catch(async (error: unknown) => {
+    await counter.stop();
+    throw error;
+  });
   const probes = await listen(settings.healthPort, undefined, (request, response) =>
     send(response, healthReply(health, request)),
   ).catch(async (error: unknown) => {
-    await close(api);
+    await Promise.all([close(api), counter.stop()]);
     throw error;
   });
   const stopping = new AbortController();
@@ -74,6 +78,7 @@ export async function startSidecar(settings: SidecarSettings): Promise<Sidecar> 
       live.stop();
       streams.close();
       await Promise.all([close(api), close(probes)]);
+      await counter.stop();
     },
   };
 }

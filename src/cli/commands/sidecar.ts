@@ -1,12 +1,16 @@
 import { once } from "node:events";
+import { hostname } from "node:os";
 import { Command } from "commander";
 import { SECOND } from "../../api/time.js";
 import { ListenError } from "../../sidecar/listeners.js";
 import { startSidecar } from "../../sidecar/sidecar.js";
+import type { Reading } from "../../sidecar/sources/source.js";
 import { portOption } from "../options.js";
 import { UsageError } from "../program.js";
 import { createLogger, logLevelOption, stopSignal } from "../service.js";
 import { openSource, type SourceFlags, waitOption, withSourceOptions } from "../source-options.js";
+
+const MAX_POD_NAME = 253;
 
 interface Flags extends SourceFlags {
   port: number;
@@ -32,8 +36,13 @@ export function command(): Command {
 async function serve(flags: Flags): Promise<void> {
   const stopped = once(stopSignal(), "abort");
   const log = createLogger(flags.logLevel);
+  const source = await openSource(flags, (detail) => log.warn({ detail }, "the state folder is not usable"));
+  const ownLedger = flags.published === undefined ? { folder: flags.stateDir } : undefined;
+  if (ownLedger && ownLedger.folder === undefined) refuseMeters(await source.read(Date.now()));
   const sidecar = await startSidecar({
-    source: await openSource(flags, (detail) => log.warn({ detail }, "the state folder is not usable")),
+    source,
+    ownLedger,
+    pod: (process.env.HOSTNAME || hostname()).slice(0, MAX_POD_NAME),
     port: flags.port,
     healthPort: flags.healthPort,
     servesProof: flags.serveProof ?? false,
@@ -48,4 +57,12 @@ async function serve(flags: Flags): Promise<void> {
   await stopped;
   await sidecar.stop();
   log.info("stopped");
+}
+
+function refuseMeters(reading: Reading): void {
+  const limits = "verified" in reading ? reading.verified.product.spec.limits : undefined;
+  if (Object.values(limits ?? {}).some(({ counts }) => counts === "Meter"))
+    throw new UsageError(
+      "The product has a meter, and a restart must not reset it. Add --state-dir with a folder that lasts.",
+    );
 }
