@@ -4,7 +4,7 @@ kind: CustomResourceDefinition
 metadata:
   name: licenses.signet.dev
   annotations:
-    signet.dev/crd-revision: "2"
+    signet.dev/crd-revision: "3"
 spec:
   group: signet.dev
   scope: Namespaced
@@ -227,9 +227,30 @@ spec:
                           - CPU
                           - Resource
                           - NodesUsed
+                          - Seats
+                          - Meter
                       unit:
                         description: What limit and used are measured in. Absent if the app counts it.
                         type: string
+                      resetsAt:
+                        description: "For Meter: when the present period ends."
+                        type: string
+                      pods:
+                        description: "For Seats: the 50 pods of this License that hold the most."
+                        type: array
+                        items:
+                          type: object
+                          required:
+                            - name
+                            - seats
+                          properties:
+                            name:
+                              type: string
+                              description: The pod's host name.
+                            seats:
+                              type: integer
+                              description: How many holders have asked through it.
+                              format: int64
                 values:
                   description: The free-form settings granted now.
                   type: object
@@ -405,7 +426,7 @@ kind: CustomResourceDefinition
 metadata:
   name: licensedproducts.signet.dev
   annotations:
-    signet.dev/crd-revision: "2"
+    signet.dev/crd-revision: "3"
 spec:
   group: signet.dev
   scope: Namespaced
@@ -838,6 +859,8 @@ spec:
                           - CPU
                           - Resource
                           - NodesUsed
+                          - Seats
+                          - Meter
                       resource:
                         description: "For Resource: cpu (in cores), memory (in GiB), or an extended resource such as nvidia.com/gpu."
                         type: string
@@ -852,6 +875,24 @@ spec:
                       readyNodesOnly:
                         description: "For Nodes and CPU: only the nodes that are Ready."
                         type: boolean
+                      seatSeconds:
+                        description: "For Seats and Meter: how long a seat lasts unrenewed, and a silent sidecar keeps its seats and block. Default: 300."
+                        type: integer
+                        minimum: 1
+                        maximum: 86400
+                        format: int64
+                      period:
+                        description: "For Meter: when it starts again, in UTC. Default: Month."
+                        type: string
+                        enum:
+                          - Month
+                          - Day
+                      whenUnreachable:
+                        description: For Seats and Meter, with the ledger out of reach. Allow (the default) grants provisionally; Refuse answers 503.
+                        type: string
+                        enum:
+                          - Allow
+                          - Refuse
                 sources:
                   description: "Outside a cluster: where to look for the license, in this order."
                   type: object

@@ -55,6 +55,7 @@ function grantRows(status: Status): Row[] {
   return [
     ["Features", status.features?.join(", ")],
     ["Limits", status.limits?.map(limitText).join(", ")],
+    ...(status.limits ?? []).flatMap(ledgerRows),
     ["Workloads", status.workloads?.map((workload) => `${workload.kind} ${workload.name}`).join(", ")],
     ...attentionRows(status),
   ];
@@ -64,6 +65,13 @@ function limitText({ name, limit, unlimited, used, counts, unit }: NonNullable<S
   return `${name} ${used === undefined ? "" : `${used} of `}${unlimited ? "unlimited" : (limit ?? 0)}${counts === "Resource" ? ` ${unit}` : ""}`;
 }
 
+function ledgerRows({ name, pods, resetsAt }: NonNullable<Status["limits"]>[number]): Row[] {
+  return [
+    ["Seats", pods && `${name}: ${pods.map((pod) => `${pod.seats} in ${pod.name}`).join(", ")}`],
+    ["Meter", resetsAt && `${name} starts again at ${resetsAt}`],
+  ];
+}
+
 /** Each message once, though a condition may repeat a warning or a finding. */
 function attentionRows({ message, warnings = [], workloads = [], conditions = [] }: Status): Row[] {
   const findings = workloads.flatMap((workload) => workload.findings ?? []);
@@ -71,11 +79,11 @@ function attentionRows({ message, warnings = [], workloads = [], conditions = []
   const failing = conditions.filter(
     (each) => each.status === "False" && each.type !== "ExpiringSoon" && !told.includes(each.message),
   );
-  const unlisted = conditions.find(({ reason }) => reason === "WorkloadsUnknown");
+  const unlisted = conditions.filter(({ reason }) => reason === "WorkloadsUnknown" || reason === "LedgerUnavailable");
   return [
     ...warnings.map((each): Row => ["Warning", `${each.code}: ${each.message}`]),
     ...findings.map((each): Row => ["Finding", `${each.code}: ${each.message}`]),
     ...failing.map((each): Row => [`Not ${each.type}`, `${each.reason}: ${each.message}`]),
-    ["Unknown", unlisted && `${unlisted.reason}: ${unlisted.message}`],
+    ...unlisted.slice(0, 1).map((each): Row => ["Unknown", `${each.reason}: ${each.message}`]),
   ];
 }

@@ -6,6 +6,7 @@ import type { Evaluation } from "../license/verdict.js";
 import { plural } from "../text/wording.js";
 import type { CheckResult, ConditionResult } from "./check-result.js";
 import { type CheckedWorkload, checkWorkloads } from "./check-workloads.js";
+import type { Counted } from "./counts/count.js";
 import type { Nodes } from "./counts/nodes.js";
 import { podUsageOf, type Usage } from "./counts/pod-usage.js";
 import { findingOf, type Remark } from "./findings.js";
@@ -29,6 +30,7 @@ export interface Installation {
   elsewhere?: Usage | undefined;
   /** Undefined if the nodes cannot be seen. */
   nodes?: Nodes | undefined;
+  ledger?: Counted["ledger"];
   /** Nothing runs yet, so resources are added up from the templates. */
   fromTemplates?: boolean;
 }
@@ -40,6 +42,7 @@ export function checkInstallation(installation: Installation): CheckResult {
     subjects,
     elsewhere = new Map<string, number>(),
     nodes,
+    ledger,
     fromTemplates = false,
   } = installation;
   const checked = checkWorkloads(subjects, product, evaluation);
@@ -50,6 +53,7 @@ export function checkInstallation(installation: Installation): CheckResult {
     own,
     elsewhere,
     nodes,
+    ledger,
     fromTemplates,
   });
   return {

@@ -1,5 +1,6 @@
 // The limits that are counted from the cluster, rather than reported by the app.
 
+import { isInLedger } from "../api/product-spec.js";
 import type { LimitStatus } from "../api/workload-status.js";
 import { grantedLimit } from "../license/entitlements.js";
 import type { Product } from "../license/product/product.js";
@@ -8,7 +9,7 @@ import type { Verdict } from "../license/verdict.js";
 import { plural, quote, quoteList } from "../text/wording.js";
 import { type LimitRule, unitOf } from "../usage/units.js";
 import type { ConditionResult } from "./check-result.js";
-import { type Counted, countOf } from "./counts/count.js";
+import { type Count, type Counted, countOf } from "./counts/count.js";
 import { countsPods, limitOfKey, type Usage } from "./counts/pod-usage.js";
 import type { Subject } from "./workload.js";
 
@@ -41,7 +42,7 @@ export function checkLimits(
   const partial: string[] = [];
   const limits = sortedSet([...Object.keys(verdict.limits), ...rules.keys()]).map((name): LimitStatus => {
     const [limit, rule] = [grantedLimit(verdict, name), rules.get(name)];
-    const { used, isPartial } = rule ? countOf(name, rule, counted) : {};
+    const { used, isPartial, ...ofLedger }: Count = rule ? countOf(name, rule, counted) : {};
     if (isPartial) partial.push(name);
     // In a cluster, a part must not go into the history as the whole, unless it is too much already.
     const isHidden =
@@ -55,12 +56,13 @@ export function checkLimits(
       unlimited: limit === null,
       ...(used !== undefined && !isHidden && { used }),
       ...(rule && { counts: rule.counts, unit: unitOf(rule) }),
+      ...ofLedger,
     };
   });
   return {
     limits,
     withinLimits: conditionOf(
-      limits.filter(({ counts }) => counts),
+      limits.filter((limit) => limit.counts && (counted.ledger || !isInLedger(limit))),
       partial,
       verdict,
       counted,
@@ -81,11 +83,17 @@ function conditionOf(
   const exceeded = limits.filter(isExceeded);
   if (exceeded.length > 0) {
     const causes = exceeded.slice(0, EXCESSES_SHOWN).map((limit) => excessOf(limit, counted));
-    return { status: "False", reason: "LimitExceeded", message: `${causes.join(" ")} ${excessRemedy(verdict)}` };
+    const remedy = excessRemedy(verdict, exceeded.every(isInLedger) ? "Nobody is evicted. Use less" : undefined);
+    return { status: "False", reason: "LimitExceeded", message: `${causes.join(" ")} ${remedy}` };
   }
   const unknown = limits.filter(
     ({ name, used, unlimited }) => !unlimited && (used === undefined || partial.includes(name)),
   );
+  if (unknown.some(isInLedger)) {
+    const names = quoteList(unknown.filter(isInLedger).map(({ name }) => name));
+    const message = `The use of ${names} is in the ledger, which the operator does not keep or cannot read. See its log, and the chart's ledger.enabled.`;
+    return { status: "Unknown", reason: "LedgerUnavailable", message };
+  }
   if (unknown.length > 0) {
     const names = quoteList(unknown.map(({ name }) => name));
     const message = `The use of ${names} depends on the cluster's nodes. Only an operator that watches every namespace, and may list and watch nodes, can count it.`;
@@ -97,13 +105,13 @@ function conditionOf(
 }
 
 /** With no license in force, it is the license that is wrong and not the replicas. */
-export function excessRemedy({ mode, reason }: Verdict): string {
-  if (mode === "Licensed") return "Scale down, or get a license with a higher limit.";
+export function excessRemedy({ mode, reason }: Verdict, useLess = "Scale down"): string {
+  if (mode === "Licensed") return `${useLess}, or get a license with a higher limit.`;
   return `No license is in force (${reason}). Supply one${mode === "Fallback" ? ", or keep to the fallback's limit" : ""}.`;
 }
 
 export function amountText(amount: number, unit = ""): string {
-  return /^(replica|node|core)s$/.test(unit) ? plural(amount, unit.slice(0, -1)) : `${amount} ${unit}`;
+  return /^(replica|node|core|seat)s$/.test(unit) ? plural(amount, unit.slice(0, -1)) : `${amount} ${unit}`;
 }
 
 function excessOf(
@@ -112,6 +120,8 @@ function excessOf(
 ): string {
   const [start, amount] = [`The limit ${quote(name)} is ${limit}, but`, amountText(used, unit)];
   if (counts === "Nodes" || counts === "CPU") return `${start} the cluster has ${amount}.`;
+  if (counts === "Seats") return `${start} holders have ${amount}.`;
+  if (counts === "Meter") return `${start} this period's count is ${used}.`;
   const others = "under other Licenses that hold the same license";
   if (counts === "Replicas") {
     const shared = elsewhere.get(name) ? `, ${elsewhere.get(name)} of them ${others}` : "";

@@ -4,7 +4,7 @@ import { hasStatus } from "./api-error.js";
 import { jitter, pause, retryDelay } from "./backoff.js";
 import type { KubeClient } from "./client.js";
 import { FailureLog } from "./failures/failure-log.js";
-import { type Annotate, LeaseLock } from "./lease-lock.js";
+import { LeaseLock, type LockOptions } from "./lease-lock.js";
 
 export interface ElectionTiming {
   /** How long rivals wait for a Lease that has stopped changing. */
@@ -27,13 +27,12 @@ const DEFAULT_TIMING: ElectionTiming = {
 };
 const RELEASE_BACKOFF = { firstMs: 100, maxMs: 1_000 };
 
-export interface ElectionOptions {
+export interface ElectionOptions extends Pick<LockOptions, "annotate" | "onAnnotations"> {
   readonly client: KubeClient;
   readonly namespace: string;
   readonly name: string;
   /** Must differ between candidates. */
   readonly identity: string;
-  readonly annotate?: Annotate | undefined;
   readonly log: Logger;
   readonly signal: AbortSignal;
   readonly timing?: Partial<ElectionTiming> | undefined;
@@ -49,10 +48,10 @@ export interface ElectionOptions {
  * This is no fence: a write already on its way may still arrive after the term.
  */
 export async function runAsLeader(options: ElectionOptions): Promise<void> {
-  const { client, namespace, name, identity, annotate, signal } = options;
+  const { client, namespace, name, identity, signal } = options;
   const timing = { ...DEFAULT_TIMING, ...options.timing };
   const log = options.log.child({ lease: `${namespace}/${name}`, identity });
-  const lock = new LeaseLock({ ref: { namespace, name }, identity, annotate, durationMs: timing.leaseDurationMs });
+  const lock = new LeaseLock({ ...options, ref: { namespace, name }, durationMs: timing.leaseDurationMs });
   const election = { client, lock, timing, log, failures: new FailureLog(log, "could not take or renew the Lease") };
   while (!signal.aborted) {
     const askedAt = performance.now();

@@ -32,6 +32,8 @@ export interface LockOptions {
   readonly identity: string;
   readonly durationMs: number;
   readonly annotate?: Annotate | undefined;
+  /** Hears the annotations each time that the Lease is read or written. */
+  readonly onAnnotations?: ((annotations: Readonly<Record<string, string>>) => void) | undefined;
 }
 
 /** A Lease as a lock. Every write names the version that it replaces, so of two rivals only one succeeds. */
@@ -121,6 +123,7 @@ export class LeaseLock {
     if (lease.metadata.resourceVersion !== this.#lease?.metadata.resourceVersion) this.#changedAt = performance.now();
     if (lease.metadata.resourceVersion !== this.#unanswered?.replaces) this.#unanswered = undefined;
     this.#lease = lease;
+    this.#options.onAnnotations?.(lease.metadata.annotations ?? {});
     return lease;
   }
 }

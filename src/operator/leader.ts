@@ -15,6 +15,8 @@ import { ClusterCache } from "./cache/cluster-cache.js";
 import { findClusterId } from "./cluster-identity.js";
 import { UsageRecorder } from "./history/recorder.js";
 import type { LeaseLogs } from "./history/watch-log-store.js";
+import { Ledgers } from "./ledger/ledgers.js";
+import type { LedgerPort } from "./ledger/port.js";
 import { keepLicenseIndex } from "./license-index.js";
 import type { Activity } from "./metrics.js";
 import { Nudger } from "./reconcile/nudge.js";
@@ -44,6 +46,8 @@ export interface LeaderOptions {
   pinned: ReadonlyMap<string, Product>;
   nudgePods: boolean;
   activity: Activity;
+  /** Undefined for an operator that keeps no ledger. */
+  ledgerPort: LedgerPort | undefined;
   /** Undefined without leader election. */
   lease: LeaseLogs | undefined;
 }
@@ -115,6 +119,14 @@ export async function serveAsLeader(
     isGone: (key, product) => cache.hasListed(namespaceOf(key)) && cache.licenses.get(key)?.spec.product !== product,
     wake: (key) => queue.add(key),
   });
+  const ledgers = new Ledgers({
+    ...options,
+    signal,
+    stillLeader,
+    port: options.ledgerPort,
+    writes: activity.ledger.writes,
+    wake: (key) => queue.add(key),
+  });
   const reconciler: Reconciler = new Reconciler({
     ...options,
     clusterId,
@@ -123,6 +135,7 @@ export async function serveAsLeader(
     state,
     queue,
     history,
+    ledgers,
     publisher: new Publisher(client, cache.secrets, log),
     events: new EventRecorder({
       client: client.withTimeout(SLOW_MS),
@@ -148,7 +161,7 @@ export async function serveAsLeader(
     queue.start();
     hasStarted = true;
     keepLicenseIndex(source);
-    await Promise.all([watchTheClock(state, wakeAll, options, signal), queue.done, history.run()]);
+    await Promise.all([watchTheClock(state, wakeAll, options, signal), queue.done, history.run(), ledgers.run()]);
   } finally {
     activity.leading = undefined;
   }

@@ -10,10 +10,22 @@ export interface Leading {
   unstoredHistories?(): number;
 }
 
+export interface LedgerActivity {
+  writes: Record<"success" | "conflict" | "error", number>;
+  requests: Record<"answered" | "forwarded" | "refused" | "unavailable", number>;
+}
+
 export interface Activity {
+  ledger: LedgerActivity;
   reconciles: { success: number; error: number };
   stalls: Set<Awaited>;
   leading?: Leading | undefined;
+}
+
+export function noActivity(): Activity {
+  const writes = { success: 0, conflict: 0, error: 0 };
+  const requests = { answered: 0, forwarded: 0, refused: 0, unavailable: 0 };
+  return { reconciles: { success: 0, error: 0 }, ledger: { writes, requests }, stalls: new Set() };
 }
 
 type LicenseGauge = [name: string, help: string, samples: (status: LicenseStatus) => Sample[]];
@@ -60,9 +72,14 @@ const LICENSE_GAUGES: readonly LicenseGauge[] = [
     ({ limits = [] }) =>
       limits.flatMap(({ name, used }): Sample[] => (used === undefined ? [] : [[{ limit: name }, used]])),
   ],
+  [
+    "limit_reset_timestamp_seconds",
+    "When a meter's period ends.",
+    ({ limits = [] }) => limits.flatMap(({ name, resetsAt }) => timestamp(resetsAt, { limit: name })),
+  ],
 ];
 
-export function operatorMetrics({ reconciles, stalls, leading }: Activity): Metric[] {
+export function operatorMetrics({ reconciles, ledger, stalls, leading }: Activity): Metric[] {
   const gauge = (name: string, help: string, samples: Iterable<Sample>): Metric => ({
     name,
     type: "gauge",
@@ -70,12 +87,13 @@ export function operatorMetrics({ reconciles, stalls, leading }: Activity): Metr
     samples,
   });
   return [
-    {
-      name: "signet_operator_reconciles_total",
-      type: "counter",
-      help: "Reconciles, by their result.",
-      samples: Object.entries(reconciles).map(([result, count]) => [{ result }, count]),
-    },
+    byResult("signet_operator_reconciles_total", "Reconciles, by their result.", reconciles),
+    byResult("signet_operator_ledger_writes_total", "Writes of the ledgers, by their result.", ledger.writes),
+    byResult(
+      "signet_operator_ledger_requests_total",
+      "Requests to the ledger's port, by their result.",
+      ledger.requests,
+    ),
     gauge("signet_operator_queue_depth", "Licenses that wait for a worker.", [[{}, leading?.queueDepth() ?? 0]]),
     gauge("signet_operator_usage_unstored", "Licenses whose usage history could not be stored.", [
       [{}, leading?.unstoredHistories?.() ?? 0],
@@ -92,6 +110,10 @@ export function operatorMetrics({ reconciles, stalls, leading }: Activity): Metr
   ];
 }
 
+function byResult(name: string, help: string, counts: Readonly<Record<string, number>>): Metric {
+  return { name, type: "counter", help, samples: Object.entries(counts).map(([result, count]) => [{ result }, count]) };
+}
+
 /** Several watches may be of one resource in one namespace, and a series must not come twice. */
 function ofEachStall(stalls: Iterable<Awaited>): Iterable<Sample> {
   const samples = new Map<string, Sample>();
@@ -106,7 +128,7 @@ function* ofEachLicense(leading: Leading | undefined, samplesOf: LicenseGauge[2]
   }
 }
 
-function timestamp(time: string | undefined): Sample[] {
+function timestamp(time: string | undefined, labels: Sample[0] = {}): Sample[] {
   const instant = time === undefined ? undefined : parseTime(time);
-  return instant === undefined ? [] : [[{}, instant / SECOND]];
+  return instant === undefined ? [] : [[labels, instant / SECOND]];
 }

@@ -18,7 +18,7 @@ export interface OperatorOptions extends Omit<LeaderOptions, "name" | "lease"> {
 
 /** Runs until the signal. */
 export async function runOperator(options: OperatorOptions): Promise<void> {
-  const { client, signal } = options;
+  const { client, signal, ledgerPort } = options;
   await retry("reach the API server", () => client.until(signal).ping(), options, signal);
   if (signal.aborted) return;
   options.onConnected();
@@ -29,8 +29,10 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   const annotate: Annotate = (annotations) => ({
     [WATCHED_NAMESPACES]: options.namespaces?.join() ?? "",
     ...lease?.annotate(annotations),
+    ...ledgerPort?.leaseAnnotations,
   });
+  const onAnnotations = ledgerPort?.followLease.bind(ledgerPort);
   await (options.leaderElection
-    ? runAsLeader({ ...options, name, annotate, lead, timing: { drainMs: DRAIN_MS } })
+    ? runAsLeader({ ...options, name, annotate, onAnnotations, lead, timing: { drainMs: DRAIN_MS } })
     : lead(signal, () => true, client));
 }

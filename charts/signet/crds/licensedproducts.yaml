@@ -4,7 +4,7 @@ kind: CustomResourceDefinition
 metadata:
   name: licensedproducts.signet.dev
   annotations:
-    signet.dev/crd-revision: "2"
+    signet.dev/crd-revision: "3"
 spec:
   group: signet.dev
   scope: Namespaced
@@ -437,6 +437,8 @@ spec:
                           - CPU
                           - Resource
                           - NodesUsed
+                          - Seats
+                          - Meter
                       resource:
                         description: "For Resource: cpu (in cores), memory (in GiB), or an extended resource such as nvidia.com/gpu."
                         type: string
@@ -451,6 +453,24 @@ spec:
                       readyNodesOnly:
                         description: "For Nodes and CPU: only the nodes that are Ready."
                         type: boolean
+                      seatSeconds:
+                        description: "For Seats and Meter: how long a seat lasts unrenewed, and a silent sidecar keeps its seats and block. Default: 300."
+                        type: integer
+                        minimum: 1
+                        maximum: 86400
+                        format: int64
+                      period:
+                        description: "For Meter: when it starts again, in UTC. Default: Month."
+                        type: string
+                        enum:
+                          - Month
+                          - Day
+                      whenUnreachable:
+                        description: For Seats and Meter, with the ledger out of reach. Allow (the default) grants provisionally; Refuse answers 503.
+                        type: string
+                        enum:
+                          - Allow
+                          - Refuse
                 sources:
                   description: "Outside a cluster: where to look for the license, in this order."
                   type: object

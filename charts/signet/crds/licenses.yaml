@@ -4,7 +4,7 @@ kind: CustomResourceDefinition
 metadata:
   name: licenses.signet.dev
   annotations:
-    signet.dev/crd-revision: "2"
+    signet.dev/crd-revision: "3"
 spec:
   group: signet.dev
   scope: Namespaced
@@ -227,9 +227,30 @@ spec:
                           - CPU
                           - Resource
                           - NodesUsed
+                          - Seats
+                          - Meter
                       unit:
                         description: What limit and used are measured in. Absent if the app counts it.
                         type: string
+                      resetsAt:
+                        description: "For Meter: when the present period ends."
+                        type: string
+                      pods:
+                        description: "For Seats: the 50 pods of this License that hold the most."
+                        type: array
+                        items:
+                          type: object
+                          required:
+                            - name
+                            - seats
+                          properties:
+                            name:
+                              type: string
+                              description: The pod's host name.
+                            seats:
+                              type: integer
+                              description: How many holders have asked through it.
+                              format: int64
                 values:
                   description: The free-form settings granted now.
                   type: object

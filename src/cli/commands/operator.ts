@@ -8,10 +8,11 @@ import { readPinnedProducts } from "../../disk/products.js";
 import { KubeClient } from "../../kube/client.js";
 import { type Connection, connect } from "../../kube/connection.js";
 import { type Health, serveHealth } from "../../operator/health.js";
-import { type Activity, operatorMetrics } from "../../operator/metrics.js";
+import { LedgerPort, type PortSettings } from "../../operator/ledger/port.js";
+import { noActivity, operatorMetrics } from "../../operator/metrics.js";
 import { runOperator } from "../../operator/operator.js";
 import { messageOf } from "../../text/wording.js";
-import { portOption, productsDirOption } from "../options.js";
+import { portOption, productsDirOption, wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
 import { createLogger, logLevelOption, stopSignal } from "../service.js";
 
@@ -29,6 +30,9 @@ interface Flags {
   nudgePods?: boolean;
   leaderElection: boolean;
   healthPort: number;
+  ledgerPort?: number;
+  ledgerUrl?: string;
+  ledgerAddress?: string;
   logLevel: string;
 }
 
@@ -57,11 +61,19 @@ export function command(): Command {
     .option("--nudge-pods", "annotate a License's pods when its snapshot changes, so that they see it in seconds")
     .option("--no-leader-election", "take no Lease; only safe with a single replica")
     .addOption(portOption("--health-port", "the port of /healthz, /readyz and /metrics", 8081))
+    .option(
+      "--ledger-port <port>",
+      "keep seats and meters, and open this port once a License has some",
+      wholeNumber(1, 65_535),
+    )
+    .option("--ledger-url <url>", "where sidecars reach that port, such as a Service's http://NAME:PORT", httpUrl)
+    .option("--ledger-address <host>", "where the other replicas reach this one, so that a standby can forward")
     .addOption(logLevelOption())
     .action(run);
 }
 
 async function run(flags: Flags): Promise<void> {
+  const ledger = ledgerSettings(flags);
   const signal = stopSignal();
   // By default V8 lets the heap grow to four times what is live before it collects, which a pod pays for in its limit.
   setFlagsFromString("--heap-growing-percent=15");
@@ -69,7 +81,8 @@ async function run(flags: Flags): Promise<void> {
   const pinned = await readPinnedProducts(flags.productsDir);
   const connection = connectOrExplain(flags.kubeconfig);
   const client = new KubeClient(connection, { log });
-  const activity: Activity = { reconciles: { success: 0, error: 0 }, stalls: new Set() };
+  const activity = noActivity();
+  const ledgerPort = ledger && new LedgerPort(ledger, activity.ledger.requests, log);
   let ready = false;
   const server = await listen(flags.healthPort, { isReady: () => ready, metrics: () => operatorMetrics(activity) });
   const address = server.address();
@@ -84,6 +97,7 @@ async function run(flags: Flags): Promise<void> {
     log,
     signal,
     activity,
+    ledgerPort,
     pinned,
     now: Date.now,
     identity: `${hostname()}_${randomBytes(4).toString("hex")}`,
@@ -96,8 +110,22 @@ async function run(flags: Flags): Promise<void> {
     onConnected: () => (ready = true),
   });
   client.close();
+  ledgerPort?.close();
   server.close().closeAllConnections();
   log.info("stopped");
+}
+
+function ledgerSettings({ ledgerPort: port, ledgerUrl: url, ledgerAddress: host }: Flags): PortSettings | undefined {
+  if (port !== undefined && url !== undefined) return { port, url, host };
+  if ((port ?? url ?? host) === undefined) return undefined;
+  throw new UsageError("The ledger needs both --ledger-port and --ledger-url. Give both, or no --ledger flag.");
+}
+
+function httpUrl(text: string): string {
+  if (/^http:\/\/[^?#]+$/.test(text) && URL.canParse(text)) return text;
+  throw new InvalidArgumentError(
+    "Use a URL such as http://ledger-signet.signet-system.svc:8082. The messages are sealed, so it is plain http.",
+  );
 }
 
 function connectOrExplain(kubeconfig: string | undefined): Connection {

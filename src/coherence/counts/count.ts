@@ -1,4 +1,6 @@
 // How much of one limit is used.
+import { isInLedger } from "../../api/product-spec.js";
+import type { LedgerUse } from "../../usage/ledger/use.js";
 import type { LimitRule } from "../../usage/units.js";
 import type { Subject } from "../workload.js";
 import { type Nodes, selectedNodes } from "./nodes.js";
@@ -12,18 +14,20 @@ export interface Counted {
   elsewhere: Usage;
   /** Undefined if they cannot be seen. */
   nodes: Nodes | undefined;
+  /** Seats and meters. Undefined where no ledger is asked, and empty if it cannot be read. */
+  ledger?: ReadonlyMap<string, LedgerUse> | undefined;
   /** Nothing runs yet, so resources are added up from the templates. */
   fromTemplates: boolean;
 }
 
-export interface Count {
-  /** Absent: it cannot be counted. */
-  used?: number;
+/** With no `used`, it cannot be counted. */
+export interface Count extends LedgerUse {
   /** Some use is not in it. */
   isPartial?: boolean;
 }
 
 export function countOf(name: string, rule: LimitRule, counted: Counted): Count {
+  if (isInLedger(rule)) return counted.ledger?.get(name) ?? {};
   const { subjects, own, elsewhere, nodes, fromTemplates } = counted;
   const counting = subjects.map(({ workload }) => workload).filter(({ claims }) => claims.countsToward.includes(name));
   const lacksReplicas = counting.some(({ replicas }) => replicas === undefined);

@@ -2,7 +2,7 @@
 import * as z from "zod/mini";
 import { sha256Hex } from "../../license/digest.js";
 import { decodeFiles, type Files, manifestsInConfigMap } from "../../license/files.js";
-import { SNAPSHOT_FILE } from "../../license/snapshot.js";
+import { type LedgerAccess, SNAPSHOT_FILE } from "../../license/snapshot.js";
 
 const strings = z.optional(z.record(z.string(), z.string()));
 const NO_FILES: Files = new Map();
@@ -21,7 +21,7 @@ export interface StoredSecret {
   metadata: z.infer<typeof metadataSchema>;
   files: Files;
   /** A published snapshot. Its text is needed once at most, so the publisher drops it and goes by the digest. */
-  snapshot?: { digest: string; base64?: string | undefined };
+  snapshot?: { digest: string; base64?: string | undefined; ledger?: LedgerAccess | undefined };
 }
 
 export function storedSecret(object: unknown): StoredSecret {

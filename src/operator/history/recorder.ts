@@ -11,7 +11,7 @@ import { MAX_LAG_MS } from "../../usage/history/build-report.js";
 import { type Intervals, subtract, union } from "../../usage/history/intervals.js";
 import { settle, type UsageRecord } from "../../usage/history/record.js";
 import { Recording } from "../../usage/history/recording.js";
-import { addTally, emptyTally, type Observation, observationOf } from "../../usage/history/tally.js";
+import { addTally, emptyTally, type Observation, observationOf, type PeakUse } from "../../usage/history/tally.js";
 import { digestOf, vouchedFor } from "../../usage/history/usage-secret.js";
 import { exceptionsFor, type WatchLogs } from "../../usage/history/watch-log.js";
 import { type TermOptions, TermWatch } from "./term-watch.js";
@@ -89,6 +89,7 @@ export class UsageRecorder {
     license: { uid: string; product: string },
     status: LicenseStatus,
     mayCreate = true,
+    peaks: readonly PeakUse[] = [],
   ): void {
     const { uid, product } = license;
     const observation = observationOf(status);
@@ -96,10 +97,11 @@ export class UsageRecorder {
     if (this.#seen.get(licenseKey)?.product !== product) this.forget(licenseKey);
     const before = this.#seen.get(licenseKey);
     const key = `${licenseKey}/${product}`;
-    if (before?.digest !== digest) this.#note(key, uid, observation, before !== undefined);
+    if (before?.digest !== digest || peaks.length > 0) this.#note(key, uid, observation, before !== undefined);
     this.#seen.set(licenseKey, { product, digest });
     const pending = this.#pending.get(key);
     if (pending) pending.mayCreate = mayCreate;
+    for (const peak of peaks) pending?.recording.notePeak(peak);
   }
 
   forget(licenseKey: string): void {

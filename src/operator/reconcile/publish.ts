@@ -48,13 +48,15 @@ export class Publisher {
   async lastSnapshot(license: WatchedLicense): Promise<Snapshot | undefined> {
     this.#secrets.invalidate(objectKey(refOf(license)));
     const stored = (await this.#secrets.read(refOf(license)))?.value;
-    const base64 = stored && isOurs(stored, license) ? stored.snapshot?.base64 : undefined;
-    try {
-      return base64 === undefined ? undefined : decodeSnapshot(Buffer.from(base64, "base64").toString());
-    } catch (error) {
-      if (error instanceof SnapshotError) return undefined;
-      throw error;
-    }
+    return stored && isOurs(stored, license) ? snapshotIn(stored) : undefined;
+  }
+
+  /** The key that its pods have. A snapshot that was copied from another License brings none. */
+  async ledgerKey(license: WatchedLicense): Promise<string | undefined> {
+    const stored = (await this.#secrets.read(refOf(license)))?.value;
+    if (!stored?.snapshot || !isOurs(stored, license)) return undefined;
+    stored.snapshot.ledger ??= snapshotIn(stored)?.ledger;
+    return stored.snapshot.ledger?.license === objectKey(license) ? stored.snapshot.ledger.key : undefined;
   }
 
   async publish(license: WatchedLicense, snapshotText: string, mayCreate: boolean): Promise<Publication> {
@@ -109,6 +111,17 @@ export class Publisher {
       );
       return written;
     }
+  }
+}
+
+function snapshotIn({ snapshot }: StoredSecret): Snapshot | undefined {
+  try {
+    return snapshot?.base64 === undefined
+      ? undefined
+      : decodeSnapshot(Buffer.from(snapshot.base64, "base64").toString());
+  } catch (error) {
+    if (error instanceof SnapshotError) return undefined;
+    throw error;
   }
 }
 

@@ -17,6 +17,7 @@ import { encodeSnapshot, type Snapshot } from "../../license/snapshot.js";
 import type { VerifiedArtifacts } from "../../license/verify/verify-artifacts.js";
 import { digestOfStatus, type WatchedLicense, watchedLicense } from "../cache/watched-license.js";
 import type { UsageRecorder } from "../history/recorder.js";
+import type { Ledgers } from "../ledger/ledgers.js";
 import type { WorkloadTracker } from "../workloads/workload-tracker.js";
 import { type EvaluatedLicense, type EvaluateOptions, evaluateLicense } from "./evaluate-license.js";
 import type { Nudger } from "./nudge.js";
@@ -45,6 +46,7 @@ export interface ReconcilerOptions extends EvaluateOptions {
   workloads: WorkloadTracker;
   publisher: Publisher;
   history: UsageRecorder;
+  ledgers: Ledgers;
   events: EventRecorder;
   nudger: Nudger | undefined;
   /** Throws once this process may no longer write. */
@@ -94,7 +96,7 @@ export class Reconciler {
   }
 
   async reconcile(key: string): Promise<void> {
-    const { queue, workloads, publisher, history, clusterId, now } = this.#options;
+    const { queue, workloads, publisher, history, ledgers, clusterId, now } = this.#options;
     const watched = this.#options.cache.licenses.get(key);
     if (!watched) return this.#forget(key);
     const carried = await this.#carriedFor(watched);
@@ -108,18 +110,20 @@ export class Reconciler {
     if (evaluated.evaluation.nextChangeAt !== undefined) queue.addAt(key, evaluated.evaluation.nextChangeAt);
     this.#log(key, carried, announcementOf(evaluated.evaluation));
 
+    const ledger = await ledgers.enrol(license, evaluated, () => publisher.ledgerKey(license));
     // Where a quota leaves room for one Secret only, the pods' comes first.
-    const { obstacle } = await this.#publish(license, evaluated.snapshot);
+    const { obstacle } = await this.#publish(license, { ...evaluated.snapshot, ledger });
     const notStored = await this.#storeHeld(license, carried);
     if (notStored || obstacle?.reason === "PublishFailed") queue.addAfter(key, RETRY_MS);
     const shown: Shown = obstacle
       ? await asPodsHaveIt(evaluated, await publisher.lastSnapshot(license), obstacle, now())
       : evaluated;
     const { evaluation, waiting } = shown;
-    const checkResult = await workloads.check(license, evaluated.verified?.product, evaluation);
+    const checkResult = await workloads.check(license, evaluated.verified?.product, evaluation, ledgers.useOf(key));
     const outcome = { evaluation, waiting, checkResult, unpublished: obstacle, notStored, clusterId };
     carried.status = statusOf(license, outcome, now());
-    history.observe(key, { uid: license.uid, product: license.spec.product }, carried.status, !obstacle && !notStored);
+    const observed = { uid: license.uid, product: license.spec.product };
+    history.observe(key, observed, carried.status, !obstacle && !notStored, ledgers.takePeaks(key));
     if (digestOfStatus(carried.status) !== license.statusDigest) {
       carried.written = await this.#writeStatus(license, carried.status, announcementOf(evaluation));
     }
@@ -171,6 +175,7 @@ export class Reconciler {
     this.#heldFailures.worked(key);
     this.#options.publisher.forget(key);
     this.#options.history.forget(key);
+    this.#options.ledgers.forget(key);
     this.#options.queue.forget(key);
     this.#options.workloads.forget(key);
   }

@@ -1,7 +1,7 @@
 // What runs under each License, kept current by watches that select by label.
 
 import { isDeepStrictEqual } from "node:util";
-import { checkInstallation } from "../../coherence/check-installation.js";
+import { checkInstallation, type Installation } from "../../coherence/check-installation.js";
 import type { CheckResult } from "../../coherence/check-result.js";
 import { countsPods, podUsageOf } from "../../coherence/counts/pod-usage.js";
 import { Inventory } from "../../coherence/inventory.js";
@@ -132,12 +132,18 @@ export class WorkloadTracker {
   }
 
   /** Rejects after the signal, when what was seen may be partial. */
-  async check(license: LicenseRef, product: Product | undefined, evaluation: Evaluation): Promise<CheckResult> {
+  async check(
+    license: LicenseRef,
+    product: Product | undefined,
+    evaluation: Evaluation,
+    ledger?: Installation["ledger"],
+  ): Promise<CheckResult> {
     const key = objectKey(license);
     const limitsThat = (fits: (rule: LimitRule) => boolean): string[] =>
       [...countedLimits(product)].flatMap(([name, rule]) => (fits(rule) ? name : []));
     const [replicaLimits, podLimits] = [limitsThat(({ counts }) => counts === "Replicas"), limitsThat(countsPods)];
-    const needsNodes = limitsThat(({ counts }) => counts !== "Replicas" && counts !== "NodesUsed").length > 0;
+    const needsNodes =
+      limitsThat(({ counts }) => counts === "Nodes" || counts === "CPU" || counts === "Resource").length > 0;
     const nodes = needsNodes ? this.#nodes : undefined;
     const needsPods = evaluation.manifests?.product !== undefined || podLimits.length > 0;
     this.register(license, product, evaluation);
@@ -159,7 +165,7 @@ export class WorkloadTracker {
       ...this.#replicaTotals.elsewhere(key, replicaLimits),
       ...this.#podTotals.elsewhere(key, podLimits),
     ]);
-    const result = checkInstallation({ product, evaluation, subjects, elsewhere, nodes: nodes?.read(key) });
+    const result = checkInstallation({ product, evaluation, subjects, elsewhere, ledger, nodes: nodes?.read(key) });
     if (!isKnown) return withWorkloadsUnknown(result);
     // Only a license can be shared: a fallback is each installation's own.
     return this.#identities.get(key) ? withNamespacesUncounted(result, [...this.#unlisted]) : result;

@@ -39,7 +39,8 @@ export class Books {
 
   follow({ verdict, hints }: Answers): void {
     const [seatsBefore, before] = [this.seats, this.all];
-    [this.seats, this.meters] = [new Map(), new Map()];
+    this.seats = new Map();
+    this.meters = new Map();
     for (const [name, { counts, seatSeconds, period = "Month", whenUnreachable }] of Object.entries(
       hints.limits ?? {},
     )) {

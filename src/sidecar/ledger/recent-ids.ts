@@ -12,7 +12,10 @@ export class RecentIds {
   }
 
   set(id: string, outcome: Outcome | Promise<Outcome>): void {
-    if (this.#young.size >= AT_LEAST) [this.#old, this.#young] = [this.#young, new Map()];
+    if (this.#young.size >= AT_LEAST) {
+      this.#old = this.#young;
+      this.#young = new Map();
+    }
     this.#young.set(id, outcome);
   }
 

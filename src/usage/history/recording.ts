@@ -2,7 +2,7 @@
 import type { Instant } from "../../api/time.js";
 import { applyBounds, MAX_SPELLS } from "./bounds.js";
 import { type Intervals, subtract, union } from "./intervals.js";
-import { addSpell, addUses, emptyTally, type Observation } from "./tally.js";
+import { addPeak, addSpell, addUses, emptyTally, type Observation, type PeakUse } from "./tally.js";
 
 export class Recording {
   readonly tally = emptyTally();
@@ -37,6 +37,12 @@ export class Recording {
     // It grows for as long as it cannot be stored.
     if (this.tally.spells.length > 2 * MAX_SPELLS) applyBounds(this.tally);
     this.#mark();
+  }
+
+  /** A use that was not observed, but is known to have been. */
+  notePeak(peak: PeakUse): void {
+    addPeak(this.tally, peak);
+    this.changed = true;
   }
 
   /** The clock has jumped, and no time has passed. */

@@ -15,6 +15,11 @@ export interface Use {
   limit: number | null;
 }
 
+export interface PeakUse extends Use {
+  used: number;
+  at: Instant;
+}
+
 /** All that history takes from a status. */
 export interface Observation {
   outcome: Outcome;
@@ -94,11 +99,14 @@ export function addUses(tally: Tally, uses: readonly Use[], times: Intervals): v
       series.uncounted = union(series.uncounted, times);
       continue;
     }
-    for (const [from, to] of times.flatMap(splitAtMidnights)) {
-      const excess = limit !== null && used > limit ? { used, limit } : undefined;
-      addDay(series, { peak: used, peakAt: from, limit, excess, overMs: excess ? to - from : 0 });
-    }
+    for (const [from, to] of times.flatMap(splitAtMidnights))
+      addPeak(tally, { name, unit, used, limit, at: from }, to - from);
   }
+}
+
+export function addPeak(tally: Tally, { name, unit, used, limit, at }: PeakUse, lastedMs = 0): void {
+  const excess = limit !== null && used > limit ? { used, limit } : undefined;
+  addDay(seriesOf(tally, name, unit), { peak: used, peakAt: at, limit, excess, overMs: excess ? lastedMs : 0 });
 }
 
 /** The day's excess, unless its peak and limit tell it. */
