@@ -3,7 +3,7 @@ import { DAY, type Instant } from "../../api/time.js";
 import type { Member } from "./members.js";
 
 /** They keep a compressed ledger within the 1 MiB of a Secret. A holder has one claim for each pod that it asks. */
-export const BOUNDS = { claims: 50_000, claimants: 2_000, meters: 320, shares: 5_000, members: 32 } as const;
+export const BOUNDS = { claims: 40_000, claimants: 1_000, meters: 320, shares: 2_000, members: 32 } as const;
 /** For how long ended periods and peaks are kept, so that what is settled late is still recorded. */
 export const KEPT_MS = 7 * DAY;
 
@@ -45,7 +45,7 @@ export interface Meter extends Period {
   shares: Map<SidecarId, Share>;
 }
 
-/** The most that was used of one limit on one UTC day. */
+/** The most that was used of one limit on one UTC day. Each value of the limit has its own, so a renewal hides no excess. */
 export interface Peak {
   name: string;
   used: number;
@@ -81,10 +81,10 @@ export function periodAt(length: "Month" | "Day", now: Instant): Period {
   return { from: Date.UTC(year, month), to: Date.UTC(year, month + 1) };
 }
 
-export function notePeak(ledger: Ledger, peak: Peak): void {
-  const isSameDay = ({ name, at }: Peak): boolean =>
-    name === peak.name && Math.floor(at / DAY) === Math.floor(peak.at / DAY);
+export function notePeak(ledger: Ledger, peak: Peak, now: Instant = peak.at): void {
+  const isSameDay = ({ name, limit, at }: Peak): boolean =>
+    name === peak.name && limit === peak.limit && Math.floor(at / DAY) === Math.floor(peak.at / DAY);
   if (ledger.peaks.some((each) => isSameDay(each) && each.used >= peak.used)) return;
-  const others = ledger.peaks.filter((each) => !isSameDay(each) && each.at > peak.at - KEPT_MS);
+  const others = ledger.peaks.filter((each) => !isSameDay(each) && each.at > now - KEPT_MS);
   ledger.peaks = [...others, peak].slice(-BOUNDS.meters);
 }

@@ -13,7 +13,7 @@ export type Member = z.infer<typeof memberSchema>;
 
 /** At one site a lineage goes on though the product has changed its keys in the same step. */
 export function sharesWith(one: Member, other: Member): boolean {
-  if (!one.identity || !other.identity) return one.site === other.site;
+  if (!one.identity || !other.identity) return !one.identity && !other.identity && one.site === other.site;
   return (
     isOneLicense(one.identity, other.identity) ||
     (one.site === other.site && isOneLineage(one.identity, other.identity))
@@ -29,10 +29,15 @@ export function lookupKeysOf({ site, identity }: Member): readonly string[] {
   return identity?.licenseIds ?? [site];
 }
 
-/** The latest `most`, each identity once. */
+/** The latest `most`. A known identity at another site is added only while there is room, so that a repeat changes nothing. */
 export function withMembers(members: readonly Member[], added: readonly Member[], most: number): Member[] {
   const keyOf = ({ site, identity }: Member): string =>
     JSON.stringify(identity ? [identity.licenseIds, identity.signer, identity.trusted] : site);
-  const known = new Set(members.map(keyOf));
-  return [...members, ...added.filter((member) => !known.has(keyOf(member)))].slice(-most);
+  const all = [...members];
+  for (const member of added) {
+    const key = keyOf(member);
+    const alike = all.filter((each) => keyOf(each) === key);
+    if (alike.length === 0 || (all.length < most && alike.every(({ site }) => site !== member.site))) all.push(member);
+  }
+  return all.slice(-most);
 }

@@ -18,6 +18,8 @@ import type { MeterAnswer, MeterReport } from "./messages.js";
 const BLOCKS_IN_LIMIT = 50;
 /** And beside what is left, so that the last calls need not wait for blocks to come back. */
 const BLOCKS_LEFT_FOR_EACH = 4;
+/** The `seconds` of a share that stands for another ledger. No sidecar can report it. */
+const OF_ANOTHER_LEDGER = 0;
 
 export interface MeterResult {
   answer: MeterAnswer;
@@ -43,7 +45,7 @@ export function applyMeter(ledger: Ledger, sidecar: SidecarId, report: MeterRepo
   if (total > share.total) {
     add(meter, total - share.total);
     share.total = total;
-    notePeak(ledger, { name, used: meter.used, limit, at: Math.min(Math.max(now, meter.from), meter.to - 1) });
+    notePeak(ledger, { name, used: meter.used, limit, at: Math.max(meter.from, Math.min(now, meter.to - 1)) }, now);
   }
   share.ceiling = Math.max(share.total, Math.min(share.ceiling, report.ceiling));
 
@@ -52,16 +54,19 @@ export function applyMeter(ledger: Ledger, sidecar: SidecarId, report: MeterRepo
   const isDrawn = limit !== null && want !== undefined && free >= want.least;
   if (isDrawn) {
     const spare = Math.min(limit / BLOCKS_IN_LIMIT, (free - want.all) / BLOCKS_LEFT_FOR_EACH / (others.length + 1));
-    share.ceiling = share.total + Math.min(free, want.all + Math.max(0, Math.floor(spare)));
+    const block = Math.min(free, want.all + Math.max(0, Math.floor(spare)));
+    // The sidecar may be spending the block that it has, so a new one is never smaller.
+    share.ceiling = Math.max(share.ceiling, Math.min(share.total + block, Number.MAX_SAFE_INTEGER));
   }
   if (!before) makeRoomForShare(ledger);
   meter.shares.set(sidecar, share);
 
-  // What lies within a stored block can wait: the sidecar will say it again.
+  // What lies within a stored block can wait: the sidecar will say it again, unless the period has ended.
   const isSame = before?.total === share.total && before.ceiling === share.ceiling && before.seconds === seconds;
+  const mustStore = isDrawn || wasBeyondBlock || !before || (!isSame && now >= meter.to);
   return {
     answer: { used: meter.used, ceiling: share.ceiling },
-    urgency: isDrawn || wasBeyondBlock || !before ? Store.now : isSame ? Store.never : Store.soon,
+    urgency: mustStore ? Store.now : isSame ? Store.never : Store.soon,
     toRecall: want && free < want.all ? others.map(([id]) => id) : [],
   };
 }
@@ -73,7 +78,8 @@ export function blockOf({ total, ceiling }: Share): number {
 /** Adds what another ledger of the same license has counted. Doing so again adds only what is new. */
 export function addMeters(ledger: Ledger, otherName: string, meters: readonly Meter[], now: Instant): void {
   for (const { name, from, to, used: total } of meters) {
-    applyMeter(ledger, otherName, { name, from, to, total, confirmed: 0, ceiling: 0, limit: null, seconds: 1 }, now);
+    const report = { name, from, to, total, confirmed: 0, ceiling: 0, limit: null, seconds: OF_ANOTHER_LEDGER };
+    applyMeter(ledger, otherName, report, now);
   }
 }
 
@@ -83,14 +89,21 @@ function add(meter: Meter, amount: number): void {
 
 function openMeter(ledger: Ledger, { name, from, to }: MeterReport, now: Instant): Meter {
   const meter = { name, from, to, used: 0, shares: new Map<SidecarId, Share>() };
-  ledger.meters = [...ledger.meters.filter((each) => each.to > now - KEPT_MS), meter].slice(-BOUNDS.meters);
+  const kept = ledger.meters.filter((each) => each.to > now - KEPT_MS);
+  // The oldest may be this month's, which would then start again from nothing.
+  const spare =
+    kept.length < BOUNDS.meters ? undefined : (kept.find((each) => now < each.from || now >= each.to) ?? kept[0]);
+  ledger.meters = [...kept.filter((each) => each !== spare), meter];
   return meter;
 }
 
-/** A share without a block only guards against counting its last report twice, so the oldest of those goes first. */
+/**
+ * A share without a block only guards against counting its last report twice, so the oldest of those goes first.
+ * Another ledger's stays, since all of its total would be counted again.
+ */
 function makeRoomForShare({ meters }: Ledger): void {
   if (meters.reduce((sum, { shares }) => sum + shares.size, 0) < BOUNDS.shares) return;
   const all = meters.flatMap(({ shares }) => [...shares].map(([id, share]) => ({ shares, id, share })));
-  const oldest = all.find(({ share }) => blockOf(share) === 0) ?? all[0];
+  const oldest = all.find(({ share }) => blockOf(share) === 0 && share.seconds !== OF_ANOTHER_LEDGER) ?? all[0];
   oldest?.shares.delete(oldest.id);
 }

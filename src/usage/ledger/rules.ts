@@ -21,8 +21,9 @@ export function applySync(ledger: Ledger, sidecar: SidecarId, sync: SyncContent,
   const ended = claimant.isWhole ? unnamed.filter((name) => endClaims(ledger, name, sidecar)) : [];
   const seats = sync.seats.map((report) => applySeats(ledger, claimant, report, now));
   const meters = sync.meters.map((report) => applyMeter(ledger, sidecar, report, now));
-  // Its seats stay, since their holders may go on through another pod.
-  const left = sync.isLast ? ledger.meters.filter(({ shares }) => shares.delete(sidecar)) : [];
+  // Its seats stay, since their holders may go on through another pod. So do its totals, in case it says this again.
+  const left = sync.isLast ? ledger.meters.flatMap(({ shares }) => shares.get(sidecar) ?? []) : [];
+  for (const share of left) share.ceiling = share.total;
   const mustStore = ended.length + left.length > 0 || seats.some(({ changed }) => changed);
   return {
     seats: seats.map(({ answer }) => answer),
@@ -36,7 +37,10 @@ export function applySync(ledger: Ledger, sidecar: SidecarId, sync: SyncContent,
 export type IsSilent = (sidecar: SidecarId, seconds: number) => boolean;
 
 /** For each claim or block of a silent sidecar, the function that takes it back. What it spent unreported is not counted. */
-export function* reclaimable(ledger: Ledger, isSilent: IsSilent): Generator<{ sidecar: SidecarId; reclaim(): void }> {
+export function* reclaimable(
+  ledger: Ledger,
+  isSilent: IsSilent,
+): Generator<{ sidecar: SidecarId; reclaim: () => void }> {
   for (const [name, { claims }] of ledger.seats) {
     for (const [sidecar, { seconds }] of claims) {
       if (isSilent(sidecar, seconds)) yield { sidecar, reclaim: () => endClaims(ledger, name, sidecar) };

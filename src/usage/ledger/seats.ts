@@ -30,7 +30,11 @@ export function applySeats(ledger: Ledger, claimant: Claimant, report: SeatsRepo
   own.seconds = seconds;
 
   const released = splitHashes(report.release);
-  const unkept = isWhole ? [...own.held, ...own.released].filter((holder) => !kept.has(holder)) : [];
+  const taken = new Set(splitHashes(report.take));
+  // What is asked for again, because its answer was lost, stays granted.
+  const isAskedAgain = (holder: string): boolean => taken.has(holder) && own.held.has(holder);
+  const claimed = isWhole ? [...own.held, ...own.released] : [];
+  const unkept = claimed.filter((holder) => !kept.has(holder) && !isAskedAgain(holder));
   for (const holder of [...splitHashes(report.letGo), ...unkept, ...released]) {
     if (own.released.delete(holder) || endClaim(seats, own, holder)) changed = true;
   }
