@@ -4,7 +4,7 @@ import type { SidecarId } from "../../usage/ledger/ledger.js";
 
 export const TICK_MS = 500;
 const MAX_SIDECARS = 5_000;
-/** Far longer than a request stays valid, so that a forgotten sidecar's cannot be replayed. */
+/** Time enough to have taken back what a silent sidecar had. */
 const FORGET_AFTER_MS = 60 * SECOND;
 
 export interface Attendee {
@@ -13,6 +13,8 @@ export interface Attendee {
   /** The last sync that was applied, and to which reading of the ledger. */
   inStep?: { sequence: number; reads: number } | undefined;
   heardUntil: number;
+  /** When the last of its requests expires. Until then it is remembered, so that none can be replayed. */
+  expires: number;
   /** The longest that any of its limits waits for it. */
   seconds: number;
   isRecalled: boolean;
@@ -60,8 +62,9 @@ export class Attendance {
   tick(monotonic: number): void {
     this.#awakeMs += Math.min(monotonic - (this.#tickedAt ?? monotonic), 2 * TICK_MS);
     this.#tickedAt = monotonic;
-    for (const [sidecar, { heardUntil, seconds }] of this.#attendees) {
-      if (this.#awakeMs > heardUntil + seconds * SECOND + FORGET_AFTER_MS) this.#attendees.delete(sidecar);
+    for (const [sidecar, { heardUntil, expires, seconds }] of this.#attendees) {
+      const isGone = this.#awakeMs > heardUntil + seconds * SECOND + FORGET_AFTER_MS;
+      if (isGone && monotonic > expires) this.#attendees.delete(sidecar);
     }
   }
 
@@ -71,7 +74,7 @@ export class Attendance {
 
   #admit(sidecar: SidecarId): Attendee {
     if (this.#attendees.size >= MAX_SIDECARS) throw new Error(`A ledger serves at most ${MAX_SIDECARS} sidecars.`);
-    const attendee = { sequences: { sync: 0, listen: 0 }, heardUntil: 0, seconds: 0, isRecalled: false };
+    const attendee = { sequences: { sync: 0, listen: 0 }, heardUntil: 0, expires: 0, seconds: 0, isRecalled: false };
     this.#attendees.set(sidecar, attendee);
     return attendee;
   }

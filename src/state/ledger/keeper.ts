@@ -30,7 +30,10 @@ export class LedgerKeeper {
   constructor(options: KeeperOptions) {
     this.#options = options;
     this.#attendance = new Attendance(options.findMs);
-    this.stored = new StoredLedger(options.store, () => this.#attendance.restart());
+    this.stored = new StoredLedger(options.store, () => {
+      this.#attendance.restart();
+      this.#attendance.wakeAll();
+    });
   }
 
   /** Rejects if the store fails. A request that is stale or replayed changes nothing, and is answered as a hello. */
@@ -72,28 +75,32 @@ export class LedgerKeeper {
     return epoch === this.#epochOf(ledger) && this.#options.monotonic() <= expires;
   }
 
+  /** Otherwise the ledger may lack what the sidecar holds: it was taken back, or someone else wrote this version. */
+  #isInStep({ inStep }: Attendee): boolean {
+    return inStep?.reads === this.stored.reads;
+  }
+
   async #answerIfFresh(sidecar: SidecarId, request: Sync | Listen): Promise<LedgerAnswer | undefined> {
     const ledger = this.stored.latest ?? (await this.stored.edit((read) => ({ result: read, urgency: Store.never })));
     if (!this.#isFresh(request, ledger)) return undefined;
     const waitMs = request.kind === "listen" ? request.waitMs : 0;
     const attendee = this.#attendance.hear(sidecar, request.kind, request.sequence, waitMs);
     if (!attendee) return undefined;
+    attendee.expires = Math.max(attendee.expires, request.expires);
     return request.kind === "sync" ? this.#sync(sidecar, attendee, request) : this.#listen(sidecar, attendee, waitMs);
   }
 
   async #sync(sidecar: SidecarId, attendee: Attendee, sync: Sync): Promise<LedgerAnswer | undefined> {
     const { after, sequence, seats, meters } = sync;
-    const { reads } = this.stored;
-    const follows = after === undefined || (attendee.inStep?.sequence === after && attendee.inStep.reads === reads);
-    attendee.seconds = Math.max(0, ...[...seats, ...meters].map(({ seconds }) => seconds));
-    if (!follows) return undefined;
+    // A sync that adds to another need not name every limit.
+    attendee.seconds = Math.max(attendee.seconds, ...[...seats, ...meters].map(({ seconds }) => seconds));
     const applied = await this.stored.edit((ledger): Change<Applied | undefined> => {
+      const follows = after === undefined || (this.#isInStep(attendee) && attendee.inStep?.sequence === after);
       // It may have waited behind a slow write, until its sidecar gave up on it.
-      if (!this.#isFresh(sync, ledger) || attendee.sequences.sync !== sequence)
+      if (!follows || !this.#isFresh(sync, ledger) || attendee.sequences.sync !== sequence)
         return { result: undefined, urgency: Store.never };
       const result = applySync(ledger, sidecar, sync, this.#options.now());
-      // Added to a version that someone else wrote, it may leave out something that the next sync must say again.
-      attendee.inStep = { sequence, reads: after === undefined ? this.stored.reads : reads };
+      attendee.inStep = { sequence, reads: this.stored.reads };
       const decides = seats.some(({ take, release }) => take || release) || meters.some(({ want }) => want);
       return { result, urgency: result.urgency, decides };
     });
@@ -104,11 +111,11 @@ export class LedgerKeeper {
   }
 
   /** Waits until there is something to tell. That lets a release or a recall reach a sidecar, which accepts no connection. */
-  async #listen(sidecar: SidecarId, attendee: Attendee, waitMs: number): Promise<LedgerAnswer> {
+  async #listen(sidecar: SidecarId, attendee: Attendee, waitMs: number): Promise<LedgerAnswer | undefined> {
     const released = (): ReturnType<typeof releasedFor> =>
       this.stored.latest ? releasedFor(this.stored.latest, sidecar) : [];
     attendee.wake?.();
-    if (!attendee.isRecalled && released().length === 0) {
+    if (this.#isInStep(attendee) && !attendee.isRecalled && released().length === 0) {
       await new Promise<void>((resolve) => {
         const timer = setTimeout(resolve, waitMs).unref();
         attendee.wake = () => {
@@ -117,6 +124,7 @@ export class LedgerKeeper {
         };
       });
     }
+    if (!this.#isInStep(attendee)) return undefined;
     const recall = attendee.isRecalled;
     attendee.isRecalled = false;
     return { kind: "news", released: released(), recall };

@@ -1,6 +1,6 @@
 // The ledger of a sidecar outside a cluster. A file has no true compare-and-swap, so a folder serves one sidecar.
-import { readFile } from "node:fs/promises";
-import { join } from "node:path";
+import { mkdir, readFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { FileError, fileError, ifAbsent, writeAtomically } from "../../disk/file-access.js";
 import { sha256Hex } from "../../license/digest.js";
 import { decodeLedger, encodeLedger } from "../../usage/ledger/record.js";
@@ -20,6 +20,13 @@ export function ledgerFile(folder: string | undefined, productName: string): Led
     const text = await load();
     return text === undefined ? undefined : sha256Hex(text);
   };
+  const replace = async (text: string, replaces: string | undefined): Promise<string | undefined> => {
+    if ((await version()) !== replaces) return undefined;
+    if (path === undefined) inMemory = text;
+    else await save(path, text);
+    return sha256Hex(text);
+  };
+  let lastWrite: Promise<unknown> = Promise.resolve();
   return {
     version,
     async read() {
@@ -31,12 +38,19 @@ export function ledgerFile(folder: string | undefined, productName: string): Led
         `Cannot read ${path}: it is damaged. Restore it from a backup, or delete it to count afresh.`,
       );
     },
-    async write(ledger, replaces) {
+    write(ledger, replaces) {
       const text = encodeLedger(ledger);
-      if ((await version()) !== replaces) return undefined;
-      if (path === undefined) inMemory = text;
-      else await writeAtomically(path, text, 0o600);
-      return sha256Hex(text);
+      // One at a time, or two could both find the version that they replace.
+      const written = lastWrite.then(() => replace(text, replaces));
+      lastWrite = written.catch(() => undefined);
+      return written;
     },
   };
+}
+
+async function save(path: string, text: string): Promise<void> {
+  await mkdir(dirname(path), { recursive: true }).catch((error: unknown) =>
+    Promise.reject(fileError("write", path, error)),
+  );
+  await writeAtomically(path, text, 0o600);
 }
