@@ -264,6 +264,16 @@ describe("silence", () => {
     await expectHeldFor(seconds, store, next.run);
   });
 
+  it("does not count while the store cannot be read", async () => {
+    const { store } = await withSeat();
+    let isDown = true;
+    const read = () => (isDown ? Promise.reject(new Error("down")) : store.read());
+    const { run } = start({ read, version: () => store.version(), write: (...given) => store.write(...given) });
+    for (let tick = 0; tick < 800; tick += 1) await run(0.5).catch(() => undefined);
+    isDown = false;
+    await expectHeldFor(300, store, run);
+  });
+
   it("does not count while the keeper is paused", async () => {
     const { store, run, clock } = await withSeat();
     await run(100);
