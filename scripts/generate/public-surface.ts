@@ -10,7 +10,7 @@ import { FINDING_CODES, NOTE_CODES } from "../../src/coherence/findings.js";
 import { MISTAKE_CODES } from "../../src/coherence/rendered/mistake.js";
 import { STATE_OF_REASON, WARNING_CODES } from "../../src/license/reasons.js";
 import { serveHealth } from "../../src/operator/health.js";
-import { operatorMetrics } from "../../src/operator/metrics.js";
+import { noActivity, operatorMetrics } from "../../src/operator/metrics.js";
 import { ROUTES as HEALTH_ROUTES } from "../../src/sidecar/health.js";
 import { metricsOf } from "../../src/sidecar/metrics.js";
 import { ROUTES as API_ROUTES } from "../../src/sidecar/routes.js";
@@ -154,13 +154,15 @@ function metrics(): string[] {
   // Enough for every metric to have a sample, which shows its labels.
   const time = "2030-01-01T00:00:00Z";
   const shared = { expiresAt: time, graceEndsAt: time, coveredUntil: time, fallbackEndsAt: time, warnings: [{}] };
-  const status = { ...shared, conditions: [{}], limits: [{ used: 1 }] };
+  const status = { ...shared, conditions: [{}], limits: [{ used: 1, resetsAt: time }] };
   const leading = { statuses: () => [["namespace/name", status]], queueDepth: () => 0 };
   const tally = new Tally();
   tally.usage.set("users", 1);
+  const books = new Map([["users", { rule: {} }]]);
+  const counter = { books: { all: [...books.values()], seats: books, meters: books } };
   return [
-    ...operatorMetrics({ reconciles: { success: 0, error: 0 }, stalls: new Set([{ what: "secrets" }]), leading }),
-    ...metricsOf({ verdict: { ...shared, limits: { users: 1 } }, tally, isSourceReadable: true, streams: 0 }),
+    ...operatorMetrics({ ...noActivity(), stalls: new Set([{ what: "secrets" }]), leading }),
+    ...metricsOf({ verdict: { ...shared, limits: { users: 1 } }, tally, counter, isSourceReadable: true, streams: 0 }),
   ].flatMap(({ name, samples: [[labels]] }) => [name, ...Object.keys(labels).map((label) => `${name}{${label}}`)]);
 }
 

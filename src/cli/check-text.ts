@@ -1,3 +1,4 @@
+import { isInLedger } from "../api/product-spec.js";
 import { amountText, excessRemedy, isExceeded } from "../coherence/limits.js";
 import { failsStrictly } from "../coherence/rendered/mistake.js";
 import type { Report } from "../coherence/rendered/report.js";
@@ -37,6 +38,7 @@ function limitLines({ verdict, limits, workloads }: Report): string[] {
     const { name, limit, used, counts, unit } = status;
     if (counts === undefined) return [];
     const start = `The limit ${quote(name)} is ${limit ?? "unlimited"}`;
+    if (isInLedger(status)) return [`${start}. The app draws on it as it runs, so it was not checked.`];
     if (used === undefined) return [`${start}. It counts ${unit} in the cluster, and was not checked.`];
     const uncapped =
       counts === "Resource" ? " In a cluster only scheduled Pods count, and no more than their nodes have." : "";

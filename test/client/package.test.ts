@@ -69,6 +69,6 @@ test("an app compiles and runs, as an ES module and as CommonJS, and ends with a
 
 test("the client holds nothing but its own code, and imports only node:http", () => {
   const bundle = readFileSync(join(installed, "dist/lib/client.js"), "utf8");
-  expect(bundle.match(/(?<=from ")[^"]+/g)).toEqual(["node:http"]);
+  expect(new Set(bundle.match(/(?<=from ")[^"]+/g))).toEqual(new Set(["node:http"]));
   expect(new Set(bundle.match(/(?<=^\/\/ )\S+(?=\/)/gm))).toEqual(new Set(["src/client"]));
 });

@@ -6,7 +6,7 @@ import { checkLimit, contextOf } from "../../license/entitlements.js";
 import { readBody } from "../../text/body.js";
 import { quote } from "../../text/wording.js";
 import { parseJson } from "../../usage/history/stored-times.js";
-import { BOUNDS } from "../../usage/ledger/ledger.js";
+import { BOUNDS, periodAt } from "../../usage/ledger/ledger.js";
 import type { Answers } from "../answers.js";
 import { errorReply, jsonReply, type Reply } from "../reply.js";
 import type { Tally } from "../tally.js";
@@ -140,9 +140,11 @@ function periodOf({ resetsAt }: MeterBook): { resetsAt: string } {
 }
 
 /** With no usable product nothing is known of the limit, and the license is what is wrong. */
-function withoutBook({ request, name }: CountCall, { verdict, hints }: Answers, counts: string): Reply {
-  if (verdict.mode === "Denied" && !hints.limits && (request.method === "PUT" || request.method === "POST"))
-    return jsonReply(402, { ...checkLimit(verdict, hints, name, 0), used: 0 });
+function withoutBook({ api, request, name }: CountCall, { verdict, hints }: Answers, counts: string): Reply {
+  if (verdict.mode === "Denied" && !hints.limits && (request.method === "PUT" || request.method === "POST")) {
+    const resetsAt = counts === "Meter" ? timeText(periodAt("Month", api.clock()).to) : undefined;
+    return jsonReply(402, { ...checkLimit(verdict, hints, name, 0), used: 0, resetsAt });
+  }
   const message = `The product has no limit ${quote(name)} with counts: ${counts}. Check the name, or add it to the product.`;
   return errorReply(404, "not_counted", message);
 }
