@@ -1,7 +1,7 @@
 // The books of all the product's seats and meters.
 import { grantedLimit } from "../../license/entitlements.js";
 import type { Verdict } from "../../license/verdict.js";
-import type { LedgerAnswer, Sync } from "../../usage/ledger/messages.js";
+import { type LedgerAnswer, MAX_SPELLS, type Sync } from "../../usage/ledger/messages.js";
 import type { Answers } from "../answers.js";
 import type { Draft, Rule } from "./grant.js";
 import { type Clocks, MeterBook } from "./meter-book.js";
@@ -67,7 +67,8 @@ export class Books {
   }
 
   draft(holderKey: string, isWhole: boolean): SyncDraft {
-    const seats = [...this.seats.values()].map((book) => book.draft(holderKey, isWhole));
+    const maxSpells = Math.floor(MAX_SPELLS / this.seats.size);
+    const seats = [...this.seats.values()].map((book) => book.draft(holderKey, isWhole, maxSpells));
     const meters = [...this.meters.values()].map((book) => book.draft());
     if (isWhole) this.#hasLostABook = false;
     return {

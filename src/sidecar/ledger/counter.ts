@@ -81,7 +81,7 @@ export class Counter {
   async release(book: SeatBook, name: string): Promise<void> {
     const holder = keyOf(name);
     for (let earlier = book.askOf(holder); earlier; earlier = book.askOf(holder)) await earlier.waiting.outcome;
-    book.drop(holder);
+    book.drop(holder, true);
     if (this.isReachable && !this.#hasMostHolders()) await this.#withLedger(book.ask(holder, "release"));
   }
 

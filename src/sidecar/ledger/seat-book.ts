@@ -1,13 +1,28 @@
 // The seats of one limit that are held through this sidecar. Times are on the monotonic clock.
 import { SECOND } from "../../api/time.js";
-import { hashOfHolder, type SeatsAnswer, type SeatsReport, splitHashes } from "../../usage/ledger/messages.js";
+import {
+  hashOfHolder,
+  MAX_SPELLS,
+  type SeatsAnswer,
+  type SeatsReport,
+  splitHashes,
+} from "../../usage/ledger/messages.js";
 import { type Draft, isGranted, type Outcome, provisionalOutcome, type Rule, Waiting } from "./grant.js";
 
 interface Seat {
   /** Absent until the ledger has been told of it. */
   hash?: string | undefined;
   grantedAt: number;
-  endsAt: number;
+  renewedAt: number;
+  /** It was granted without the ledger, which has not confirmed it since. */
+  isProvisional: boolean;
+}
+
+/** A seat until `to`, so that the ledger can tell afterwards how many were held at once. */
+interface Spell {
+  holder: string;
+  seat: Seat;
+  to: number;
 }
 
 interface Ask {
@@ -27,6 +42,7 @@ export class SeatBook {
   /** At most one for each holder, so that a holder's calls take effect in their order. */
   readonly #asks = new Map<string, Ask>();
   readonly #letGo = new Set<string>();
+  #ended: Spell[] = [];
 
   constructor(rule: Rule, monotonic: () => number) {
     this.rule = rule;
@@ -50,9 +66,10 @@ export class SeatBook {
     const seat = this.#held.get(holder);
     if (!seat) return false;
     const now = this.#monotonic();
-    if (now < seat.endsAt) seat.endsAt = now + this.rule.seconds * SECOND;
+    const lasts = this.#lasts(seat, now);
+    if (lasts) seat.renewedAt = now;
     else this.drop(holder);
-    return now < seat.endsAt;
+    return lasts;
   }
 
   askOf(holder: string): Ask | undefined {
@@ -75,12 +92,14 @@ export class SeatBook {
     return outcome;
   }
 
-  /** Ends this sidecar's claim alone. */
-  drop(holder: string): void {
+  /** Ends this sidecar's claim alone. Unless it is said to be in use until now, its last renewal is all that is certain. */
+  drop(holder: string, wasInUse = false): void {
     const seat = this.#held.get(holder);
     if (!seat) return;
     this.#held.delete(holder);
     if (seat.hash) this.#letGo.add(seat.hash);
+    if (this.#ended.length >= 2 * MAX_SPELLS) this.#ended = this.#ended.slice(-MAX_SPELLS);
+    this.#ended.push({ holder, seat, to: wasInUse ? this.#monotonic() : seat.renewedAt });
     this.used = Math.max(this.#held.size, this.used - 1);
   }
 
@@ -90,7 +109,7 @@ export class SeatBook {
 
   dropExpired(): void {
     const now = this.#monotonic();
-    for (const [holder, { endsAt }] of this.#held) if (now >= endsAt) this.drop(holder);
+    for (const [holder, seat] of this.#held) if (!this.#lasts(seat, now)) this.drop(holder);
   }
 
   /** News may be older than a seat that was granted after it was asked for. If it is not, it comes again. */
@@ -116,20 +135,30 @@ export class SeatBook {
     this.#letGo.clear();
   }
 
-  draft(holderKey: string, isWhole: boolean): Draft<SeatsReport, SeatsAnswer> {
-    const { name, limit, seconds } = this.rule;
+  draft(holderKey: string, isWhole: boolean, maxSpells: number): Draft<SeatsReport, SeatsAnswer> {
+    const { name, limit, seconds, allowsProvisional } = this.rule;
     const asks = [...this.#asks].map(([holder, ask]) => ({ ...ask, holder, hash: hashOfHolder(holderKey, holder) }));
     const [takes, releases] = [asks.filter(({ kind }) => kind === "take"), asks.filter(({ kind }) => kind !== "take")];
     const kept = isWhole
       ? [...this.#held].map(([holder, seat]) => (seat.hash ??= hashOfHolder(holderKey, holder)))
       : [];
     const letGo = [...this.#letGo];
+    const now = this.#monotonic();
+    const provisional = (isWhole ? [...this.#held] : []).flatMap(([holder, seat]) =>
+      seat.isProvisional ? { holder, seat, to: now } : [],
+    );
+    const told = new Set([...this.#ended, ...provisional]);
+    const spells = allowsProvisional
+      ? [...told].slice(-maxSpells).map((spell) => encodeSpell(spell, holderKey, now))
+      : undefined;
     if (isWhole) this.hasUntold = false;
     const [take, release] = [takes.map(({ hash }) => hash).join(""), releases.map(({ hash }) => hash).join("")];
     return {
-      reports: [{ name, limit, seconds, keep: kept.join(""), letGo: letGo.join(""), release, take }],
+      reports: [{ name, limit, seconds, keep: kept.join(""), letGo: letGo.join(""), release, take, spells }],
       accept: ([answer]) => {
         for (const hash of letGo) this.#letGo.delete(hash);
+        for (const { seat } of provisional) seat.isProvisional = false;
+        this.#ended = this.#ended.filter((spell) => !told.has(spell));
         for (const [at, { holder, hash, waiting }] of [...takes, ...releases].entries()) {
           const outcome = answer?.outcomes[at] ?? "refused";
           if (outcome === "granted") this.#hold(holder, hash);
@@ -144,6 +173,15 @@ export class SeatBook {
   #hold(holder: string, hash: string | undefined): void {
     const now = this.#monotonic();
     if (hash) this.#letGo.delete(hash);
-    this.#held.set(holder, { hash, grantedAt: now, endsAt: now + this.rule.seconds * SECOND });
+    this.#held.set(holder, { hash, grantedAt: now, renewedAt: now, isProvisional: hash === undefined });
   }
+
+  #lasts({ renewedAt }: Seat, now: number): boolean {
+    return now < renewedAt + this.rule.seconds * SECOND;
+  }
+}
+
+function encodeSpell({ holder, seat, to }: Spell, holderKey: string, now: number): [string, number, number, boolean] {
+  const hash = seat.hash ?? hashOfHolder(holderKey, holder);
+  return [hash, Math.floor(now - seat.grantedAt), Math.ceil(now - to), seat.isProvisional];
 }

@@ -5,6 +5,7 @@ import { sha256Hex } from "../../license/digest.js";
 import { type Ledger, type SidecarId, Store } from "../../usage/ledger/ledger.js";
 import type { LedgerAnswer, LedgerRequest, Listen, Sync } from "../../usage/ledger/messages.js";
 import { type Applied, applySync, reclaimable, releasedFor } from "../../usage/ledger/rules.js";
+import { Timelines } from "../../usage/ledger/timeline.js";
 import { Attendance, type Attendee } from "./attendance.js";
 import { type Change, type LedgerStore, StoredLedger } from "./stored-ledger.js";
 
@@ -23,6 +24,7 @@ export class LedgerKeeper {
   readonly stored: StoredLedger;
   readonly #options: KeeperOptions;
   readonly #attendance: Attendance;
+  readonly #timelines = new Timelines();
   readonly #id = randomBytes(8).toString("hex");
   #storedAt = -Infinity;
   #isTidying = false;
@@ -99,7 +101,8 @@ export class LedgerKeeper {
       // It may have waited behind a slow write, until its sidecar gave up on it.
       if (!follows || !this.#isFresh(sync, ledger) || attendee.sequences.sync !== sequence)
         return { result: undefined, urgency: Store.never };
-      const result = applySync(ledger, sidecar, sync, this.#options.now());
+      const now = this.#options.now();
+      const result = this.#timelines.around(ledger, sync, now, () => applySync(ledger, sidecar, sync, now));
       attendee.inStep = { sequence, reads: this.stored.reads };
       const decides = seats.some(({ take, release }) => take || release) || meters.some(({ want }) => want);
       return { result, urgency: result.urgency, decides };

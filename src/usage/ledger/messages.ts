@@ -9,6 +9,9 @@ export const LONGEST_LISTEN_MS = 10_000;
 /** A sidecar reports the present period of a meter, and the earlier ones that are not settled. */
 export const MAX_PERIODS = 8;
 
+/** In one message, over all its limits. */
+export const MAX_SPELLS = 5_000;
+
 const HASH_LENGTH = 12;
 
 export function hashOfHolder(holderKey: string, holder: string): string {
@@ -45,6 +48,10 @@ const seatsReportSchema = z.object({
   /** Every sidecar's claim ends. */
   release: hashesSchema,
   take: hashesSchema,
+  /** Seats that have ended, or are provisional: the holder, how many milliseconds ago it began and ended, and whether it was provisional. */
+  spells: z.optional(
+    z.array(z.tuple([hashesSchema, wholeSchema, wholeSchema, z.boolean()])).check(z.maxLength(MAX_SPELLS)),
+  ),
 });
 
 const meterReportSchema = z.object({
