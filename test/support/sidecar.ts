@@ -5,7 +5,7 @@ import { basename, join } from "node:path";
 import pino from "pino";
 import { onTestFinished } from "vitest";
 import { encodeSnapshot, SNAPSHOT_FILE, type Snapshot } from "../../src/license/snapshot.js";
-import { startSidecar } from "../../src/sidecar/sidecar.js";
+import { type SidecarSettings, startSidecar } from "../../src/sidecar/sidecar.js";
 import { PublishedSource } from "../../src/sidecar/sources/published-source.js";
 import { type Call, folder, startService } from "./cli.js";
 import { artifacts, type Texts, type Vendor } from "./vendor.js";
@@ -59,7 +59,12 @@ export async function runSidecar(flags: string[], call?: Call) {
 export type RunningSidecar = Awaited<ReturnType<typeof runSidecar>>;
 
 /** A sidecar in this process, for one test. Its time stands still at `clock.now`. */
-export async function embedSidecar(snapshot: Snapshot, clock = { now: Date.now() }, port = 0) {
+export async function embedSidecar(
+  snapshot: Snapshot,
+  clock = { now: Date.now() },
+  port = 0,
+  more: Partial<SidecarSettings> = {},
+) {
   const volume = publish(folder(), snapshot);
   const logs: Record<string, unknown>[] = [];
   const sidecar = await startSidecar({
@@ -70,6 +75,7 @@ export async function embedSidecar(snapshot: Snapshot, clock = { now: Date.now()
     startupWait: 0,
     clock: () => clock.now,
     log: pino({}, { write: (line) => void logs.push(JSON.parse(line)) }),
+    ...more,
   });
   let stopping: Promise<void> | undefined;
   const stop = () => (stopping ??= sidecar.stop());

@@ -48,13 +48,14 @@ class Timeline {
             ]
           : [],
       )
+      .concat(provisional.map(([at]) => ({ at, by: 0 })))
       .sort((one, other) => one.at - other.at || one.by - other.by);
     let [used, next] = [0, 0];
     let peak: { used: number; at: Instant } | undefined;
     for (const { at, by } of steps) {
       used += by;
       while (at >= (provisional[next]?.[1] ?? Infinity)) next += 1;
-      if (by > 0 && at >= (provisional[next]?.[0] ?? Infinity) && used > (peak?.used ?? 0)) peak = { used, at };
+      if (by >= 0 && at >= (provisional[next]?.[0] ?? Infinity) && used > (peak?.used ?? 0)) peak = { used, at };
     }
     return peak;
   }
