@@ -15,7 +15,7 @@ interface SeatGrant extends Count {
 export interface Seat extends SeatGrant {
   /** False once it is released or lost. */
   readonly held: boolean;
-  /** Resolves if a renewal is refused, after which the seat is not renewed. It never rejects. */
+  /** Resolves if a renewal is refused, or none is granted for `seatSeconds`. Renewals then end. It never rejects. */
   readonly lost: Promise<Refusal>;
   /** The holder's last release in this client gives the seat back. It never rejects: a seat also runs out by itself. */
   release(): Promise<void>;
@@ -33,7 +33,8 @@ interface Holding {
   last?: Promise<unknown> | undefined;
   /** The PUT that is in line or under way. Whoever needs one meanwhile shares it. */
   taking?: Promise<SeatGrant | Refusal> | undefined;
-  seatSeconds?: number;
+  /** The last yes, and when it runs out on the monotonic clock. */
+  granted?: { answer: SeatGrant; endsAt: number };
   timer?: NodeJS.Timeout;
 }
 
@@ -81,11 +82,14 @@ export class Seats {
     holding.taking ??= this.#inTurn(holding, async () => {
       try {
         const answer = await this.#calls.ask<SeatGrant | Refusal>("PUT", holding.path);
-        if (answer.allowed) holding.seatSeconds = answer.seatSeconds;
+        if (answer.allowed) holding.granted = { answer, endsAt: performance.now() + answer.seatSeconds * 1000 };
         else this.#lose(holding, answer);
         this.#renewAfter(holding, RENEW_AFTER);
         return answer;
       } catch (error) {
+        const { granted } = holding;
+        // By now another holder may have the seat.
+        if (granted && performance.now() >= granted.endsAt) this.#lose(holding, expiryOf(granted.answer, error));
         this.#renewAfter(holding, RETRY_AFTER);
         throw error;
       } finally {
@@ -97,9 +101,9 @@ export class Seats {
 
   #renewAfter(holding: Holding, share: number): void {
     clearTimeout(holding.timer);
-    if (this.#isClosed || holding.claims.size === 0 || !holding.seatSeconds) return;
+    if (this.#isClosed || holding.claims.size === 0 || !holding.granted) return;
     // Seats that were taken together drift apart.
-    const delay = holding.seatSeconds * 1000 * share * (1 - Math.random() / 5);
+    const delay = holding.granted.answer.seatSeconds * 1000 * share * (1 - Math.random() / 5);
     holding.timer = setTimeout(() => void this.#take(holding).catch(() => undefined), delay).unref();
   }
 
@@ -138,4 +142,9 @@ export class Seats {
     const { path, claims, last } = holding;
     if (claims.size === 0 && !last && this.#holdings.get(path) === holding) this.#holdings.delete(path);
   }
+}
+
+function expiryOf({ limit, used, remaining, tier, evaluation_mode, seatSeconds }: SeatGrant, cause: unknown): Refusal {
+  const message = `The seat ran out, since it could not be renewed for ${seatSeconds} s. ${(cause as Error).message}`;
+  return { allowed: false, error: "seat_expired", message, limit, used, remaining, tier, evaluation_mode };
 }

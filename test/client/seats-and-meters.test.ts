@@ -122,7 +122,7 @@ describe("a seat", () => {
   });
 
   test("is renewed through a sidecar that is down, then answers 503, then is back", async () => {
-    const { sidecar, relay, seatOf, seats } = await start(1, 1);
+    const { sidecar, relay, seatOf, seats } = await start(1, 12);
     const seat = await seatOf("ada");
     await sidecar.stop("SIGKILL");
     const starting = await sidecar.startAgain(["--published", folder()]);
@@ -131,6 +131,31 @@ describe("a seat", () => {
     await sidecar.startAgain();
     await expect.poll(() => relay.calls.at(-1)).toBe("PUT 200");
     expect([seat.held, await seats()]).toEqual([true, 1]);
+  });
+
+  test("is lost when no renewal is granted for seatSeconds, and is not taken again unasked", async () => {
+    const { sidecar, relay, seatOf } = await start(1, 1);
+    const seat = await seatOf("ada");
+    await sidecar.stop("SIGKILL");
+    const expiry = { allowed: false, error: "seat_expired", message: expect.stringContaining("No answer came") };
+    expect([await seat.lost, seat.held]).toMatchObject([expiry, false]);
+    await sidecar.startAgain();
+    relay.calls.length = 0;
+    await sleep(500);
+    expect(relay.calls).toEqual([]);
+    expect((await seatOf("ada")).held).toBe(true);
+  });
+
+  test("is not renewed after its release, even if a renewal was under way", async () => {
+    const { sidecar, relay, seatOf, seats } = await start(1, 1);
+    const seat = await seatOf("ada");
+    sidecar.child.kill("SIGSTOP");
+    await sleep(400);
+    const released = seat.release();
+    sidecar.child.kill("SIGCONT");
+    await released;
+    await sleep(500);
+    expect([relay.calls.slice(-3), await seats()]).toEqual([["PUT 200", "PUT 200", "DELETE 204"], 0]);
   });
 
   test("is a holder's own, whatever the name", async () => {
