@@ -17,11 +17,16 @@ export function metricsOf({ verdict, tally, isSourceReadable, streams, ...observ
   const refusals = Object.entries(tally.refusals).flatMap(([kind, counts]) =>
     [...new Map([["", 0], ...counts])].map(([name, count]): Sample => [{ kind, name }, count]),
   );
+  const counted = observed.counter.books.all.map(({ rule, used }): [string, number] => [rule.name, used]);
   return [
     gauge("has_verdict", "Whether there has been anything to decide from.", [[{}, Number(verdict !== undefined)]]),
     gauge("source_readable", "Whether the snapshot or the files can be read now.", [[{}, Number(isSourceReadable)]]),
     ...(verdict ? verdictMetrics(verdict) : []),
-    gauge("limit_used", "The usage that the app last reported.", labelled("limit", tally.usage)),
+    gauge(
+      "limit_used",
+      "The usage that the app last reported, or the ledger's count.",
+      labelled("limit", new Map([...tally.usage, ...counted])),
+    ),
     counter("checks_total", "Feature and limit checks answered.", labelled("kind", Object.entries(tally.checks))),
     counter("refusals_total", "Checks refused. The name is empty if the product does not know it.", refusals),
     gauge("event_streams", "Open event streams.", [[{}, streams]]),

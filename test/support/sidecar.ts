@@ -81,7 +81,16 @@ export async function embedSidecar(
   const stop = () => (stopping ??= sidecar.stop());
   onTestFinished(stop);
   const url = `http://127.0.0.1:${sidecar.port}`;
-  return { url, port: sidecar.port, volume, clock, logs, stop, ...asking(url) };
+  return {
+    url,
+    healthUrl: `http://127.0.0.1:${sidecar.healthPort}`,
+    port: sidecar.port,
+    volume,
+    clock,
+    logs,
+    stop,
+    ...asking(url),
+  };
 }
 
 /** Collects the fields of each event until the stream ends. */

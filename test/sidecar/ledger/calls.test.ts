@@ -39,7 +39,7 @@ const statuses = async (answers: Promise<{ status: number }>[]) =>
 
 describe("seats", () => {
   it("are taken, renewed, refused and released", async () => {
-    const { put, release, seats, clock } = await start(snapshot({ users: 2 }));
+    const { put, release, seats, clock, healthUrl } = await start(snapshot({ users: 2 }));
     const { body } = await put("ada");
     expect(body).toMatchObject({ allowed: true, limit: 2, used: 1, remaining: 1, seatSeconds: 300 });
     expect(Date.parse(body.expiresAt)).toBe(Math.floor(clock.now / 1000) * 1000 + 300_000);
@@ -48,6 +48,9 @@ describe("seats", () => {
     expect(await put("eve")).toMatchObject({ status: 402, body: { allowed: false, error: "no_seat", used: 2 } });
     expect(await statuses([release("ada"), release("nobody")])).toEqual([204, 204]);
     expect(await seats()).toMatchObject({ allowed: true, used: 1 });
+    const { text } = await ask(`${healthUrl}/metrics`);
+    for (const name of ["limit_used", "seats_held"])
+      expect(text).toContain(`signet_sidecar_${name}{limit="users"} 1\n`);
     expect((await put("eve")).status).toBe(200);
   });
 
