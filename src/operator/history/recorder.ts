@@ -17,6 +17,7 @@ import { exceptionsFor, type WatchLogs } from "../../usage/history/watch-log.js"
 import { type TermOptions, TermWatch } from "./term-watch.js";
 import { type HistoryKey, randomId, type Stored, UsageSecrets, type Write } from "./usage-secrets.js";
 import { type WatchLogOptions, WatchLogStore } from "./watch-log-store.js";
+import { Writers } from "./writers.js";
 
 const WRITE_EVERY_MS = 60 * SECOND;
 const TICK_MS = SECOND;
@@ -65,8 +66,7 @@ export class UsageRecorder {
   readonly #pending = new Map<HistoryKey, Pending>();
   /** Whose records have come or gone. */
   readonly #toCheck = new Set<HistoryKey>();
-  readonly #writers = new Set<Promise<void>>();
-  #due: HistoryKey[] = [];
+  readonly #writers: Writers;
   #keepingLog: Promise<void> | undefined;
   #caughtUp = false;
 
@@ -75,6 +75,7 @@ export class UsageRecorder {
     this.#term = new TermWatch(options, (from, to) => this.#jump(from, to));
     this.#secrets = new UsageSecrets({ ...options, onChange: (key) => this.#toCheck.add(key) });
     this.#watchLog = new WatchLogStore(options, () => this.#logOfTerm());
+    this.#writers = new Writers((key) => this.#store(key), options.stillLeader);
     this.listed = Promise.all([this.#secrets.watches.settled, this.#watchLog.settled]);
     this.#failures = new FailureLog(options.log, "could not store the usage history, and will try again");
   }
@@ -134,7 +135,7 @@ export class UsageRecorder {
       for (const key of this.#toCheck) if (this.#check(key)) this.#toCheck.delete(key);
       this.#startWrites((key, pending) => this.#isDue(key, pending, now), WRITERS.running);
     }
-    await Promise.all([this.#keepingLog, ...this.#writers]);
+    await Promise.all([this.#keepingLog, this.#writers.done]);
   }
 
   async stop(): Promise<void> {
@@ -143,7 +144,7 @@ export class UsageRecorder {
     // A write that is under way, or has failed before, leaves what came after it to a second round.
     for (let round = 0; round < 2 && this.#watchLog.id; round += 1) {
       this.#startWrites(() => true, WRITERS.stopping);
-      await Promise.all(this.#writers);
+      await this.#writers.done;
     }
     await this.#keepingLog;
     await this.#watchLog.close(now, this.#options.stillLeader());
@@ -215,29 +216,20 @@ export class UsageRecorder {
   }
 
   #startWrites(isDue: (key: HistoryKey, pending: Pending) => boolean, writers: number): void {
-    this.#due = [];
+    const due: HistoryKey[] = [];
     for (const [key, pending] of this.#pending) {
       const { recording, licenseUid, write, isWriting, mayCreate } = pending;
       if (isWriting || !this.#secrets.watches.hasListed(namespaceOf(key))) continue;
       const isFirstSight = !write && !recording.changed && recording.current;
       if (isFirstSight && this.#isStored(key, digestOf(licenseUid, isFirstSight))) this.#pending.delete(key);
-      else if (isDue(key, pending) && (mayCreate || this.#secrets.of(key).length > 0)) this.#due.push(key);
+      else if (isDue(key, pending) && (mayCreate || this.#secrets.of(key).length > 0)) due.push(key);
     }
-    this.#due.reverse();
-    for (let count = Math.min(this.#due.length, writers - this.#writers.size); count > 0; count -= 1) {
-      const writer: Promise<void> = this.#writeDue().finally(() => this.#writers.delete(writer));
-      this.#writers.add(writer);
-    }
+    this.#writers.start(due, writers);
   }
 
-  async #writeDue(): Promise<void> {
-    for (let key = this.#due.pop(); key && this.#options.stillLeader(); key = this.#due.pop()) {
-      const pending = this.#pending.get(key);
-      if (pending) await this.#store(key, pending);
-    }
-  }
-
-  async #store(key: HistoryKey, pending: Pending): Promise<void> {
+  async #store(key: HistoryKey): Promise<void> {
+    const pending = this.#pending.get(key);
+    if (!pending) return;
     const triedAt = this.#term.monotonic();
     const isRetry = pending.write !== undefined;
     Object.assign(pending, { triedAt, isWriting: true });
