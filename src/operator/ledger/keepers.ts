@@ -7,7 +7,7 @@ import { BOUNDS, emptyLedger, type Ledger, Store } from "../../usage/ledger/ledg
 import { type Member, withMembers } from "../../usage/ledger/members.js";
 import { addMeters } from "../../usage/ledger/meters.js";
 import { reclaimable } from "../../usage/ledger/rules.js";
-import { LedgerSecrets, type LedgerSecretsOptions } from "./ledger-secrets.js";
+import { LedgerSecrets, type LedgerSecretsOptions, type SecretStore } from "./ledger-secrets.js";
 
 /** A sidecar needs a few tries to give up on the last leader and reach this one. */
 const FIND_MS = 10 * SECOND;
@@ -20,6 +20,7 @@ export interface KeepersOptions extends Omit<LedgerSecretsOptions, "onDeleted"> 
 
 interface Open {
   keeper: LedgerKeeper;
+  store: SecretStore;
   usedAt: number;
   merging?: Promise<void> | undefined;
 }
@@ -34,7 +35,7 @@ export class Keepers {
 
   constructor(options: KeepersOptions) {
     this.#options = options;
-    this.#secrets = new LedgerSecrets({ ...options, onDeleted: (name) => this.#open.delete(name) });
+    this.#secrets = new LedgerSecrets({ ...options, onDeleted: (name) => this.#abandon(name) });
     this.#failures = new FailureLog(options.log, "could not read or store a ledger, and will try again");
   }
 
@@ -67,11 +68,13 @@ export class Keepers {
   async #join(name: string, member: Member, others: readonly string[]): Promise<LedgerKeeper> {
     const open = this.#opened(name);
     const { stored } = open.keeper;
-    if (!stored.latest || isNewTo(stored.latest, member)) {
+    // Someone else may have mended, damaged or restored it, and a status must not go on showing the old copy.
+    const isBehind = open.store.isBehind();
+    if (!stored.latest || isBehind || isNewTo(stored.latest, member)) {
       const joining = stored.edit((ledger) => {
         const urgency = isNewTo(ledger, member) ? Store.now : Store.never;
         ledger.members = withMembers(ledger.members, [member], BOUNDS.members);
-        return { result: undefined, urgency };
+        return { result: undefined, urgency, decides: isBehind };
       });
       await this.#logged(name, joining);
     }
@@ -99,18 +102,28 @@ export class Keepers {
   }
 
   #opened(name: string): Open {
-    const open = this.#open.get(name) ?? {
-      keeper: new LedgerKeeper({
-        store: this.#secrets.store(name),
-        now: this.#options.now,
-        monotonic,
-        findMs: FIND_MS,
-      }),
-      usedAt: 0,
-    };
+    const open = this.#open.get(name) ?? this.#newOpen(name);
     open.usedAt = monotonic();
     this.#open.set(name, open);
     return open;
+  }
+
+  #newOpen(name: string): Open {
+    const store = this.#secrets.store(name);
+    // A keeper that has been dropped would make its Secret again with no members, where nobody finds it.
+    const write: SecretStore["write"] = (ledger, replaces) =>
+      replaces === undefined && this.#open.get(name)?.store !== store
+        ? Promise.reject(new Error(`The Secret ${name} was deleted. The count begins again.`))
+        : store.write(ledger, replaces);
+    const keeper = new LedgerKeeper({ store: { ...store, write }, now: this.#options.now, monotonic, findMs: FIND_MS });
+    return { keeper, store, usedAt: 0 };
+  }
+
+  /** Closing wakes its sidecars, which then bring their seats to the next ledger before others can take them. */
+  #abandon(name: string): void {
+    const keeper = this.#open.get(name)?.keeper;
+    this.#open.delete(name);
+    keeper?.close().catch(() => undefined);
   }
 
   async #logged(secret: string, work: Promise<void>): Promise<void> {

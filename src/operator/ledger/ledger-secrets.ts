@@ -10,6 +10,7 @@ import { Mirror } from "../../kube/watch/mirror.js";
 import type { LedgerStore } from "../../state/ledger/stored-ledger.js";
 import { compareText } from "../../text/order.js";
 import { parseJson } from "../../usage/history/stored-times.js";
+import type { Ledger } from "../../usage/ledger/ledger.js";
 import { lookupKeysOf, type Member, memberSchema, sharesWith } from "../../usage/ledger/members.js";
 import { decodeLedger, encodeLedger, MAX_LEDGER_BYTES } from "../../usage/ledger/record.js";
 import type { LedgerActivity } from "../metrics.js";
@@ -21,6 +22,7 @@ const MEMBERS_ANNOTATION = "signet.dev/ledger-members";
 const ENTRY = "ledger.json.gz";
 /** A sidecar has given up by then, and others wait behind it. */
 const TIMEOUT_MS = 5 * SECOND;
+const MAX_SECRET_BYTES = 1024 * 1024;
 
 const strings = z.optional(z.record(z.string(), z.string()));
 const secretSchema = z.object({
@@ -38,7 +40,13 @@ type Secret = z.infer<typeof secretSchema>;
 interface Listed {
   name: string;
   createdAt: string;
+  version: string;
   members: Member[];
+}
+
+export interface SecretStore extends LedgerStore {
+  /** Whether the watch has seen a later version than this store last read or wrote. */
+  isBehind(): boolean;
 }
 
 export interface LedgerSecretsOptions extends Pick<WatchSource, "client" | "log" | "signal"> {
@@ -93,13 +101,14 @@ export class LedgerSecrets {
       .map(({ name }) => name);
   }
 
-  store(name: string): LedgerStore {
+  store(name: string): SecretStore {
     const { namespace, stillLeader, writes } = this.#options;
     const client = this.#options.client.withTimeout(TIMEOUT_MS);
     let known: Secret["metadata"] | undefined;
     const get = async (): Promise<Secret | undefined> =>
       z.optional(secretSchema).parse(await client.get(secrets, { namespace, name }));
     return {
+      isBehind: () => Number(this.#byName.get(name)?.version) > Number(known?.resourceVersion),
       version: async () => (await get())?.metadata.resourceVersion,
       async read() {
         const secret = await get();
@@ -121,8 +130,8 @@ export class LedgerSecrets {
         };
         const annotations = { ...known?.annotations, [MEMBERS_ANNOTATION]: gzipped(JSON.stringify(ledger.members)) };
         const metadata = { ...known, namespace, name, resourceVersion, labels, annotations };
-        const secret = { metadata, data: { [ENTRY]: gzipped(encodeLedger(ledger)) } };
         try {
+          const secret = { metadata, data: { [ENTRY]: entryOf(ledger, `${namespace}/${name}`) } };
           const written = secretSchema.parse(
             await (resourceVersion ? client.update(secrets, secret) : client.create(secrets, secret)),
           );
@@ -140,9 +149,9 @@ export class LedgerSecrets {
     };
   }
 
-  #note({ metadata: { name, creationTimestamp: createdAt, annotations } }: Secret): string {
+  #note({ metadata: { name, creationTimestamp: createdAt, resourceVersion: version, annotations } }: Secret): string {
     const members = parseJson(z.array(memberSchema), gunzipped(annotations?.[MEMBERS_ANNOTATION], MAX_LEDGER_BYTES));
-    const listed = { name, createdAt, members: members ?? [] };
+    const listed = { name, createdAt, version, members: members ?? [] };
     this.#drop(name);
     this.#byName.set(name, listed);
     for (const key of listed.members.flatMap(lookupKeysOf)) this.#byLookupKey.add(key, listed);
@@ -154,4 +163,13 @@ export class LedgerSecrets {
     this.#byName.delete(name);
     if (listed) for (const key of listed.members.flatMap(lookupKeysOf)) this.#byLookupKey.delete(key, listed);
   }
+}
+
+function entryOf(ledger: Ledger, secret: string): string {
+  const entry = gzipped(encodeLedger(ledger));
+  const bytes = Buffer.byteLength(entry, "base64");
+  if (bytes <= MAX_SECRET_BYTES) return entry;
+  throw new Error(
+    `The ledger ${secret} would be ${bytes} bytes, and a Secret holds 1 MiB. Release seats, or lower seatSeconds.`,
+  );
 }
