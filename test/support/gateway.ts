@@ -40,11 +40,3 @@ export async function startGateway(ports: () => number[]) {
     },
   };
 }
-
-export async function freePort(): Promise<number> {
-  const server = createServer();
-  await once(server.listen(0, "127.0.0.1"), "listening");
-  const { port } = server.address() as AddressInfo;
-  await once(server.close(), "close");
-  return port;
-}

@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import type { Server } from "node:http";
+import { isIP } from "node:net";
 import { hostname } from "node:os";
 import { setFlagsFromString } from "node:v8";
 import { Command, InvalidArgumentError } from "commander";
@@ -67,7 +68,11 @@ export function command(): Command {
       wholeNumber(1, 65_535),
     )
     .option("--ledger-url <url>", "where sidecars reach that port, such as a Service's http://NAME:PORT", httpUrl)
-    .option("--ledger-address <host>", "where the other replicas reach this one, so that a standby can forward")
+    .option(
+      "--ledger-address <host>",
+      "where the other replicas reach this one, so that a standby can forward",
+      hostAlone,
+    )
     .addOption(logLevelOption())
     .action(run);
 }
@@ -126,6 +131,11 @@ function httpUrl(text: string): string {
   throw new InvalidArgumentError(
     "Use a URL such as http://ledger-signet.signet-system.svc:8082. The messages are sealed, so it is plain http.",
   );
+}
+
+function hostAlone(text: string): string {
+  if (isIP(text) || /^[a-z0-9][-a-z0-9.]*$/i.test(text)) return text;
+  throw new InvalidArgumentError("Use an IP address or a DNS name, with no scheme and no port.");
 }
 
 function connectOrExplain(kubeconfig: string | undefined): Connection {

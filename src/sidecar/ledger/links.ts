@@ -15,7 +15,7 @@ export interface Link {
 
 const NO_LEDGER = "The snapshot names no ledger. Upgrade the operator, and set ledger.enabled=true in its chart.";
 const STATUS_CAUSES: Readonly<Record<number, string>> = {
-  401: "It does not know this License's key. The snapshot may be about to change.",
+  401: "It does not know this License or its key yet. If that lasts, see the operator's log.",
   503: "No operator leads, or it cannot reach its store. See the operator's log.",
 };
 

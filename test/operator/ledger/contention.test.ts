@@ -3,10 +3,11 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { expect, it, vi } from "vitest";
+import { freePort } from "../../../scripts/cluster/processes.js";
 import { SNAPSHOT_FILE } from "../../../src/license/snapshot.js";
 import { folder, type Service, signet } from "../../support/cli.js";
 import { useCluster } from "../../support/cluster.js";
-import { freePort, startGateway } from "../../support/gateway.js";
+import { startGateway } from "../../support/gateway.js";
 import { Installation, launchOperator, PATIENCE } from "../../support/operator.js";
 import { publish, type RunningSidecar, runSidecar } from "../../support/sidecar.js";
 

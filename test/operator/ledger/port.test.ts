@@ -191,6 +191,7 @@ it.concurrent.for([
   [["--ledger-port", "0"], "65535"],
   [["--ledger-url", "https://127.0.0.1:8082"], "plain http"],
   [["--ledger-url", "127.0.0.1:8082"], "Use a URL such as"],
+  [["--ledger-address", "127.0.0.1:8082"], "no scheme and no port"],
 ] as const)("refuses %j", async ([flags, cause], { expect }) => {
   const { code, stderr } = await signet(["operator", "--kubeconfig", cluster.kubeconfig, ...flags]);
   expect({ code, stderr }).toEqual({ code: 2, stderr: expect.stringContaining(cause) });
