@@ -171,10 +171,15 @@ export class KubeClient {
   async update<T extends Manifest>(
     resource: Resource,
     object: T,
-    options: { subresource?: string } = {},
+    options: { subresource?: string; metadataOnly?: boolean } = {},
   ): Promise<unknown> {
     const path = objectPath(resource, object.metadata, options.subresource);
-    return this.#call("PUT", path, bodyOf(resource, object, JSON_TYPE));
+    return this.#call(
+      "PUT",
+      path,
+      bodyOf(resource, object, JSON_TYPE),
+      options.metadataOnly ? METADATA_TYPE : JSON_TYPE,
+    );
   }
 
   /** Server-side apply, forced. A field that this manager set before and now leaves out is removed. */
@@ -252,8 +257,13 @@ export class KubeClient {
     }
   }
 
-  async #call(method: ApiRequest["method"], path: string, body?: ApiRequest["body"]): Promise<unknown> {
-    const request = { method, path, body, timeoutMs: this.#timeoutMs, signal: this.#options.signal };
+  async #call(
+    method: ApiRequest["method"],
+    path: string,
+    body?: ApiRequest["body"],
+    accept?: string,
+  ): Promise<unknown> {
+    const request = { method, path, body, accept, timeoutMs: this.#timeoutMs, signal: this.#options.signal };
     return parseAnswer(await this.#read(request, Infinity), request);
   }
 

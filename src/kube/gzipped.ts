@@ -1,8 +1,8 @@
 // Text in an entry of a Secret, compressed.
-import { gunzipSync, gzipSync } from "node:zlib";
+import { gunzipSync, gzipSync, type ZlibOptions } from "node:zlib";
 
-export function gzipped(text: string): string {
-  return gzipSync(text).toString("base64");
+export function gzipped(text: string, options?: ZlibOptions): string {
+  return gzipSync(text, options).toString("base64");
 }
 
 /** Undefined if it is not gzip, or holds more than `maxBytes`. */

@@ -1,6 +1,6 @@
 // Everything that is said about one verdict. What can be prepared is prepared once.
 import type { Instant } from "../api/time.js";
-import { checkFeature, checkLimit, type Hints } from "../license/entitlements.js";
+import { checkFeature, checkLimit, contextOf, type Hints } from "../license/entitlements.js";
 import { type Proof, proofOf } from "../license/proof.js";
 import type { LedgerAccess } from "../license/snapshot.js";
 import { type Evaluation, type Facts, NOTHING, type Verdict } from "../license/verdict.js";
@@ -22,6 +22,8 @@ export class Answers {
   readonly verdict: Verdict;
   readonly hints: Hints;
   readonly license: TaggedReply;
+  /** What every answer ends with, as JSON without its braces. */
+  readonly contextFields: string;
   readonly ledger: LedgerAccess | undefined;
   /** The features and limits that the product or the license names. Only these may become labels of a metric. */
   readonly features: ReadonlySet<string>;
@@ -47,6 +49,7 @@ export class Answers {
     this.verdict = verdict;
     this.hints = spec ?? {};
     this.license = taggedReply(verdict);
+    this.contextFields = JSON.stringify(contextOf(verdict)).slice(1, -1);
     this.ledger = ledger;
     this.features = new Set(grants.flatMap(({ features }) => features ?? []));
     this.limits = new Set([spec ?? {}, ...grants].flatMap(({ limits }) => Object.keys(limits ?? {})));

@@ -14,9 +14,9 @@ export class Tally {
     if (!allowed) this.#refused("feature", features.has(name) ? name : "");
   }
 
-  limit({ limits }: Answers, name: string, allowed: boolean, usage: number): void {
+  limit({ limits }: Answers, name: string, allowed: boolean, usage?: number): void {
     this.checks.limit++;
-    if (limits.has(name)) this.usage.set(name, usage);
+    if (usage !== undefined && limits.has(name)) this.usage.set(name, usage);
     if (!allowed) this.#refused("limit", limits.has(name) ? name : "");
   }
 

@@ -1,4 +1,5 @@
 // The Secrets that keep the ledgers, in the operator's own namespace. They have no owner, and so outlive every License.
+import { constants } from "node:zlib";
 import * as z from "zod/mini";
 import { SECOND } from "../../api/time.js";
 import { SetMap } from "../../coherence/set-map.js";
@@ -133,7 +134,9 @@ export class LedgerSecrets {
         try {
           const secret = { metadata, data: { [ENTRY]: entryOf(ledger, `${namespace}/${name}`) } };
           const written = secretSchema.parse(
-            await (resourceVersion ? client.update(secrets, secret) : client.create(secrets, secret)),
+            await (resourceVersion
+              ? client.update(secrets, secret, { metadataOnly: true })
+              : client.create(secrets, secret)),
           );
           writes.success += 1;
           known = written.metadata;
@@ -166,7 +169,9 @@ export class LedgerSecrets {
 }
 
 function entryOf(ledger: Ledger, secret: string): string {
-  const entry = gzipped(encodeLedger(ledger));
+  const text = encodeLedger(ledger);
+  // Most of it is hashes, in which a search for repeats finds nothing and takes three times as long.
+  const entry = gzipped(text, text.length < MAX_SECRET_BYTES ? { strategy: constants.Z_HUFFMAN_ONLY } : {});
   const bytes = Buffer.byteLength(entry, "base64");
   if (bytes <= MAX_SECRET_BYTES) return entry;
   throw new Error(

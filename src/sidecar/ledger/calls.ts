@@ -2,13 +2,13 @@
 import type { IncomingMessage } from "node:http";
 import * as z from "zod/mini";
 import { formatTime, type Instant, SECOND } from "../../api/time.js";
-import { checkLimit, contextOf } from "../../license/entitlements.js";
+import { checkLimit } from "../../license/entitlements.js";
 import { readBody } from "../../text/body.js";
 import { quote } from "../../text/wording.js";
 import { parseJson } from "../../usage/history/stored-times.js";
 import { BOUNDS, periodAt } from "../../usage/ledger/ledger.js";
 import type { Answers } from "../answers.js";
-import { errorReply, jsonReply, type Reply } from "../reply.js";
+import { errorReply, jsonReply, type Reply, textReply } from "../reply.js";
 import type { Tally } from "../tally.js";
 import { type Counter, MAX_HOLDERS, MAX_WAITING_CALLS } from "./counter.js";
 import { fits, isGranted, type Outcome } from "./grant.js";
@@ -68,11 +68,7 @@ export function seatCall(call: CountCall, answers: Answers): Reply | Promise<Rep
   const outcome = answers.verdict.mode === "Denied" ? "refused" : api.counter.take(book, holder);
   return whenDecided(outcome, (decided) => {
     if (decided === "full") return TOO_MANY_HOLDERS;
-    const seatSeconds = book.rule.seconds;
-    const seat = isGranted(decided)
-      ? { expiresAt: timeText(api.clock() + seatSeconds * SECOND), seatSeconds }
-      : undefined;
-    return decisionReply(call, answers, book, decided, 1, seat);
+    return decisionReply(call, answers, book, decided, 1, isGranted(decided) ? seatFields(book, api.clock()) : "");
   });
 }
 
@@ -81,13 +77,15 @@ export async function meterCall(call: CountCall, answers: Answers): Promise<Repl
   const book = api.counter.books.meters.get(name);
   if (!book) return withoutBook(call, answers, "Meter");
   if (request.method !== "POST") return countReply(api.counter, answers, book);
-  const body = await readBody(request, MAX_BODY_BYTES);
+  // Node hands over the body that came with the headers just after them.
+  await Promise.resolve();
+  const body = arrivedBody(request) ?? (await readBody(request, MAX_BODY_BYTES));
   if (!body) return TOO_LARGE;
   const { amount, id } = parseJson(consumptionSchema, body.toString().trim()) ?? {};
   if (amount === undefined) return BAD_BODY;
   const outcome = answers.verdict.mode === "Denied" ? "refused" : api.counter.consume(book, amount, id ?? undefined);
   return whenDecided(outcome, (decided) =>
-    decided === "full" ? TOO_MANY_CALLS : decisionReply(call, answers, book, decided, amount, periodOf(book)),
+    decided === "full" ? TOO_MANY_CALLS : decisionReply(call, answers, book, decided, amount, periodFields(book)),
   );
 }
 
@@ -96,12 +94,19 @@ export function seatsCall(call: CountCall, answers: Answers): Reply | Promise<Re
   return book ? countReply(call.api.counter, answers, book) : withoutBook(call, answers, "Seats");
 }
 
+/** Undefined unless all of it is here. Taking a small body as a stream would cost a fifth of the call. */
+function arrivedBody(request: IncomingMessage): Buffer | undefined {
+  const { readableLength: length, headers } = request;
+  const isWhole = length > 0 && length <= MAX_BODY_BYTES && length === Number(headers["content-length"]);
+  return isWhole ? (request.read() as Buffer) : undefined;
+}
+
 async function countReply(counter: Counter, answers: Answers, book: SeatBook | MeterBook): Promise<Reply> {
   await counter.refresh();
   const { rule, used } = book;
   if (!counter.isReachable && !rule.allowsProvisional) return UNREACHABLE;
-  const count = countOf(answers, book, fits(rule, used + 1), !counter.isReachable);
-  return jsonReply(200, { ...count, ...(book instanceof MeterBook && periodOf(book)) });
+  const more = book instanceof MeterBook ? periodFields(book) : "";
+  return fieldsReply(200, countFields(answers, book, fits(rule, used + 1), !counter.isReachable) + more);
 }
 
 function decisionReply(
@@ -110,33 +115,41 @@ function decisionReply(
   book: SeatBook | MeterBook,
   outcome: Outcome,
   amount: number,
-  more: object | undefined,
+  more: string,
 ): Reply {
   if (outcome === "unreachable") return UNREACHABLE;
   const allowed = isGranted(outcome);
-  const count = countOf(answers, book, allowed, outcome !== "granted" && outcome !== "refused");
-  api.tally.limit(answers, name, allowed, book.used);
-  if (allowed) return jsonReply(200, Object.assign(count, more));
+  const fields = countFields(answers, book, allowed, outcome !== "granted" && outcome !== "refused") + more;
+  api.tally.limit(answers, name, allowed);
+  if (allowed) return fieldsReply(200, fields);
   // The count may have fallen since the ledger refused.
   const usedThen = Math.max(book.used, Math.floor(book.rule.limit ?? 0) - amount + 1);
   const { error, message } = checkLimit(answers.verdict, answers.hints, name, usedThen, amount);
-  return jsonReply(402, { ...count, error, message, ...more });
+  return fieldsReply(402, `${fields},${JSON.stringify({ error, message }).slice(1, -1)}`);
 }
 
-function countOf(
-  { verdict }: Answers,
-  { rule, used }: SeatBook | MeterBook,
+/** The JSON is put together as text, which is several times as quick as from an object. */
+function fieldsReply(status: number, fields: string): Reply {
+  return textReply(status, "application/json", `{${fields}}\n`);
+}
+
+function countFields(
+  { contextFields }: Answers,
+  { rule: { limit }, used }: SeatBook | MeterBook,
   allowed: boolean,
   isProvisional: boolean,
-): object {
-  const { limit } = rule;
-  const { tier, evaluation_mode } = contextOf(verdict);
+): string {
   const remaining = limit === null ? null : Math.max(0, limit - used);
-  return { allowed, limit, used, remaining, provisional: isProvisional || undefined, tier, evaluation_mode };
+  const provisional = isProvisional ? '"provisional":true,' : "";
+  return `"allowed":${allowed},"limit":${limit},"used":${used},"remaining":${remaining},${provisional}${contextFields}`;
 }
 
-function periodOf({ resetsAt }: MeterBook): { resetsAt: string } {
-  return { resetsAt: timeText(resetsAt) };
+function seatFields({ rule: { seconds } }: SeatBook, now: Instant): string {
+  return `,"expiresAt":"${timeText(now + seconds * SECOND)}","seatSeconds":${seconds}`;
+}
+
+function periodFields({ resetsAt }: MeterBook): string {
+  return `,"resetsAt":"${timeText(resetsAt)}"`;
 }
 
 /** With no usable product nothing is known of the limit, and the license is what is wrong. */

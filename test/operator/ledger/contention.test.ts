@@ -160,7 +160,7 @@ it("keeps every limit and every seat, and records each excess", { timeout: 420_0
 
   // A sidecar is killed with a seat and a block. Both come back, and only what it had not reported is uncounted.
   expect((await put(last, "users/stranded")).status).toBe(200);
-  for (const _ of range(2)) expect((await consume(last, "calls", 1)).status).toBe(200);
+  for (let calls = 0; calls < 2; calls++) expect((await consume(last, "calls", 1)).status).toBe(200);
   await last.stop("SIGKILL");
   await vi.waitFor(async () => expect((await first.ask("/v1/seats/users")).body.used).toBe(0), PATIENCE);
   let consumed = apps.seen.consumed + 2;
