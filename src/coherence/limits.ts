@@ -83,7 +83,7 @@ function conditionOf(
   const exceeded = limits.filter(isExceeded);
   if (exceeded.length > 0) {
     const causes = exceeded.slice(0, EXCESSES_SHOWN).map((limit) => excessOf(limit, counted));
-    const remedy = excessRemedy(verdict, exceeded.every(isInLedger) ? "Nobody is evicted. Use less" : undefined);
+    const remedy = excessRemedy(verdict, exceeded.every(isInLedger) ? "Wait for the use to fall" : undefined);
     return { status: "False", reason: "LimitExceeded", message: `${causes.join(" ")} ${remedy}` };
   }
   const unknown = limits.filter(

@@ -20,6 +20,7 @@ const GUIDE = `
   ## The limits that Signet counts, for "signet-issuer embed --counts-toward". Your app counts the others.
   # limits:
   #   workers: {counts: Replicas}   # or {counts: Resource, resource: cpu}, or {counts: NodesUsed}
+  ##  sessions: {counts: Seats}     # or {counts: Meter}: your app draws on these through its sidecar
 
   ## What is granted with no license. Without it, nothing is.
   # fallback: {tier: free, limits: {users: 3, workers: 1}}

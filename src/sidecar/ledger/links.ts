@@ -13,7 +13,8 @@ export interface Link {
   close(): Promise<void>;
 }
 
-const NO_LEDGER = "The snapshot names no ledger. Upgrade the operator, and set ledger.enabled=true in its chart.";
+const NO_LEDGER =
+  "The snapshot names no ledger. The operator needs --ledger-port and --ledger-url, which its chart sets unless ledger.enabled is false.";
 const STATUS_CAUSES: Readonly<Record<number, string>> = {
   401: "It does not know this License or its key yet. If that lasts, see the operator's log.",
   503: "No operator leads, or it cannot reach its store. See the operator's log.",

@@ -46,7 +46,7 @@ ${summary(assessment)}
 ${licenses.map((each, index) => licenseSection(each, index, period, outages))}
 ${outages.length > 0 && html`<h2>When no operator was watching</h2>${gapTable(outages)}`}
 <h2>What this report covers</h2>
-<p>Signet's operator counts what the product declares as counted in the cluster, from the workloads that carry a License's label and from the nodes. It does not see a workload without that label, another cluster, or a limit that the application counts itself, such as users. It knows nothing of the contract beyond the license. What changed in the last minutes before the report was made may not have been stored yet.</p>
+<p>Signet's operator counts what the product declares as counted in the cluster, from the workloads that carry a License's label and from the nodes. It does not see a workload without that label, another cluster, or a limit that the application counts itself. It knows nothing of the contract beyond the license. What changed in the last minutes before the report was made may not have been stored yet.</p>
 <p>A License is the Kubernetes resource for one installation of a product. It is coherent when its labelled workloads and its release agree with what is granted.</p>
 </main>
 </body>

@@ -93,7 +93,7 @@ describe("with cluster-wide RBAC", () => {
     const renewal = { license_id: "lic-2", renewal_of: "lic-1", issued_at: "2021-01-01T00:00:00Z" };
     await site.supply(licenseOf(site.vendor, 1, renewal));
     const { conditions } = await site.until({ licenseId: "lic-2", ...using({ users: 2, calls: 100 }) });
-    const message = expect.stringContaining("Nobody is evicted");
+    const message = expect.stringContaining("Wait for the use to fall");
     expect(conditions).toContainEqual(expect.objectContaining({ status: "False", reason: "LimitExceeded", message }));
     await app.until({ limits: { users: 1 } });
     const answers = [await app.take("a"), await app.take("b"), await app.take("c"), await app.spend(1)];
