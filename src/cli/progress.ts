@@ -1,7 +1,7 @@
 import type { Progress } from "../customer/delivery/streaming.js";
 
 const REDRAW_MS = 100;
-const CLEAR_LINE = "\r\u001b[K";
+export const CLEAR_LINE = "\r\u001b[K";
 const MIB = 1024 * 1024;
 
 /** One line on standard error that redraws itself and is gone at the end. Only a terminal gets it. */

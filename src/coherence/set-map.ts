@@ -24,6 +24,10 @@ export class SetMap<T> {
     return set;
   }
 
+  entries(): [key: string, members: T[]][] {
+    return [...this.#sets].map(([key, set]) => [key, [...set]]);
+  }
+
   values(): IterableIterator<ReadonlySet<T>> {
     return this.#sets.values();
   }

@@ -9,6 +9,7 @@ import { readDocuments } from "../license/verify/input/yaml.js";
 import { IssuerError } from "./issuer-error.js";
 import { PLAIN_NAME, PLAIN_NAME_RULE } from "./vendor-folder.js";
 
+export const MAX_YEARS = 100;
 export const DATE_RULE = "a date such as 2027-01-31, or a time such as 2027-01-31T12:00:00Z";
 
 /** A date with no time is the start of that day in UTC. */
@@ -47,6 +48,7 @@ const orderSchema = z.partial(
     starts: dateSchema(parseStart),
     expires: z.union([z.literal("never"), dateSchema(parseEnd)], `expected "never", ${DATE_RULE}`),
     days: z.int().check(z.minimum(1), z.maximum(MAX_DAYS)),
+    years: z.int().check(z.minimum(1), z.maximum(MAX_YEARS)),
     graceDays: z.int().check(z.minimum(0), z.maximum(MAX_DAYS)),
     features: names,
     addFeatures: names,
@@ -78,14 +80,20 @@ export async function readOneDocument(path: string): Promise<unknown> {
   throw new IssuerError(`${path} holds ${documents.length} YAML documents. Give a file with exactly one.`);
 }
 
+/** Whether it says how long the license lasts. */
+export function hasTerm({ days, years, expires }: Order): boolean {
+  return (days ?? years ?? expires) !== undefined;
+}
+
 /** Flags over a file. Tables merge by name, and a term given either way replaces the file's. */
 export function mergeOrders(file: Order, flags: Order): Order {
   const given: Order = Object.fromEntries(Object.entries(flags).filter(([, value]) => value !== undefined));
-  const { days, expires } = given.days === undefined && given.expires === undefined ? file : given;
+  const { days, years, expires } = hasTerm(given) ? given : file;
   return {
     ...file,
     ...given,
     days,
+    years,
     expires,
     addFeatures: [...(file.addFeatures ?? []), ...(given.addFeatures ?? [])],
     removeFeatures: [...(file.removeFeatures ?? []), ...(given.removeFeatures ?? [])],

@@ -3,16 +3,20 @@ import { join } from "node:path";
 import { formatTime } from "../api/time.js";
 import { readLicensePath } from "../disk/license-files.js";
 import type { Files } from "../license/files.js";
-import { signedNames } from "../license/product/product.js";
+import { type Product, signedNames } from "../license/product/product.js";
 import { attempt, unlessFault } from "../license/reasons.js";
 import { MAX_FILE_BYTES } from "../license/verify/input/text.js";
-import { findRevocation, verifyRevocations } from "../license/verify/revocations.js";
+import { findRevocation, type RevocationList, verifyRevocations } from "../license/verify/revocations.js";
 import { quote, quoteList } from "../text/wording.js";
 import { IssuerError } from "./issuer-error.js";
 import { FOR_REVOCATIONS, type Issuer, openSigner, type Signer, signDocument } from "./keys/signer.js";
 import { type Entry, readOverview } from "./records/overview.js";
 import { filesOf, openRecords, type RevocationRecord, textsOf } from "./records/records.js";
-import { replaceFiles, withLock } from "./records/storage.js";
+import { namesIn, replaceFiles, withLock } from "./records/storage.js";
+
+const FIRST_LIST =
+  "This is list 1, as the records have none before it. A cluster that has seen a list ignores it. If you have signed lists " +
+  "before, run this again with --sequence above the last, and name every license that the last one named.";
 
 export interface RevocationOrder {
   ids: readonly string[];
@@ -21,6 +25,8 @@ export interface RevocationOrder {
   lineage?: boolean | undefined;
   /** Ids that the records lack are meant. */
   unrecorded?: boolean | undefined;
+  /** The list's sequence, where the records lack the last one. */
+  sequence?: number | undefined;
   out?: string | undefined;
 }
 
@@ -33,23 +39,42 @@ export interface SignedList {
   warnings: string[];
 }
 
-export async function revoke(issuer: Issuer, order: RevocationOrder): Promise<SignedList> {
-  const { folder, now } = issuer;
+/** The ids that the order revokes, and the warnings that it earns. */
+export async function planRevocation(
+  { folder, now }: Issuer,
+  order: RevocationOrder,
+): Promise<{ ids: string[]; warnings: string[] }> {
   const overview = await readOverview(folder, now);
-  const unknown = order.ids.filter((id) => !overview.some(({ licenseId }) => licenseId === id));
+  const unknown = order.ids.filter((id) => overview.withId(id).length === 0);
   if (unknown.length > 0 && !order.unrecorded) {
     throw new IssuerError(`The records lack ${quoteList(unknown)}. If that was issued elsewhere, add --unrecorded.`);
   }
-  const relatives = relativesOf(order.ids, overview);
+  const relatives = relativesOf(order.ids, overview.entries);
   const ids = [...new Set([...order.ids, ...(order.lineage ? relatives : [])])];
+  const left = overview.entries.filter(({ licenseId, revokedAt, expiresAt = Infinity }) => {
+    return relatives.includes(licenseId) && !ids.includes(licenseId) && revokedAt === undefined && expiresAt >= now;
+  });
+  const shared = ids
+    .map((id) => overview.withId(id).map(({ customer }) => customer))
+    .filter(({ length }) => length > 1);
+  return {
+    ids,
+    warnings: [
+      ...left.map(({ licenseId }) => `${quote(licenseId)}, of the same lineage, still works. Add --lineage.`),
+      ...shared.map((customers) => `The licenses for ${quoteList(customers)} have one id, so this revokes them all.`),
+    ],
+  };
+}
+
+export async function revoke(issuer: Issuer, order: RevocationOrder): Promise<SignedList> {
+  const { folder, now } = issuer;
+  const { ids, warnings } = await planRevocation(issuer, order);
   const signer = await openSigner(issuer, FOR_REVOCATIONS);
   const wanted = ids.map((licenseId) => ({ licenseId, revokedAt: now, reason: order.reason }));
   const out = order.out ?? folder.revocations;
-  const list = await withLock(join(folder.records, "lists"), () => signNext(issuer, signer, wanted, out));
-  const left = overview.filter(({ licenseId, revokedAt, expiresAt = Infinity }) => {
-    return relatives.includes(licenseId) && !ids.includes(licenseId) && revokedAt === undefined && expiresAt >= now;
-  });
-  const warnings = left.map(({ licenseId }) => `${quote(licenseId)}, of the same lineage, still works. Add --lineage.`);
+  const list = await withLock(join(folder.records, "lists"), () => signNext(issuer, signer, wanted, { ...order, out }));
+  const mayBeLost = order.unrecorded === true || (await openRecords(folder).licenses.all()).length === 0;
+  if (list.sequence === 1 && order.sequence === undefined && mayBeLost) warnings.push(FIRST_LIST);
   return { ...list, keyId: signer.id, out, warnings };
 }
 
@@ -67,16 +92,29 @@ async function signNext(
   { folder, product, now }: Issuer,
   signer: Signer,
   wanted: readonly RevocationRecord[],
-  out: string,
+  { out, sequence: chosen }: RevocationOrder & { out: string },
 ): Promise<Pick<SignedList, "sequence" | "added" | "total">> {
   const { revocations, lists } = openRecords(folder);
-  const [earlier, last] = [await revocations.all(), await lists.last()];
-  const added = wanted.filter(({ licenseId }) => !earlier.some((each) => each.licenseId === licenseId));
+  const [earlier, recorded] = [await revocations.all(), await lists.last()];
+  const lost = await listAhead(out, product, recorded?.sequence ?? 0);
+  const last = lost ?? recorded;
+  const recovered = (lost?.revoked ?? []).map((each) => ({
+    licenseId: each.license_id,
+    revokedAt: each.revoked_at ?? now,
+    reason: each.reason ?? undefined,
+  }));
+  const added = [...recovered, ...wanted].filter(
+    (record, at, all) => ![...earlier, ...all.slice(0, at)].some(({ licenseId }) => licenseId === record.licenseId),
+  );
   const revoked = [...earlier.toSorted((a, b) => a.revokedAt - b.revokedAt), ...added];
-  const sequence = (last?.sequence ?? 0) + 1;
+  const sequence = chosen ?? (last?.sequence ?? 0) + 1;
+  if (last && sequence <= last.sequence)
+    throw new IssuerError(
+      `The last list is ${last.sequence}, and clusters ignore one that is not higher. Give a higher --sequence.`,
+    );
   // Under another key, a list replaces an earlier one only if it is no older.
   const issuedAt = Math.max(now, last?.issuedAt ?? 0);
-  const files = signDocument(signer, "revocations", {
+  const files = await signDocument(signer, "revocations", {
     type: "revocation-list",
     key_id: signer.id,
     product: signedNames(product)[0],
@@ -102,6 +140,13 @@ async function signNext(
   await replaceFiles(out, files);
   await verifyRevocations(await readLicensePath(out), product);
   return { sequence, added: added.map(({ licenseId }) => licenseId), total: revoked.length };
+}
+
+/** The list that is about to be replaced, if the records have lost it. Its entries must not be lost too. */
+async function listAhead(out: string, product: Product, sequence: number): Promise<RevocationList | undefined> {
+  const files = (await namesIn(out)).includes("revocations.json") ? await readLicensePath(out) : undefined;
+  const list = files && unlessFault(await attempt(() => verifyRevocations(files, product)));
+  return list && list.sequence > sequence ? list : undefined;
 }
 
 function relativesOf(ids: readonly string[], overview: readonly Entry[]): string[] {

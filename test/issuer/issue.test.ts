@@ -238,5 +238,8 @@ test("tier rules are the product's data, with no preset", async () => {
   expect(await office.refusal("issue --customer A --days 1 --tier small --limit seats=unlimited")).toContain(
     'only in "site"',
   );
-  expect((await office.must("issue --customer A --days 1 --tier smal")).stderr).toContain('no tier "smal"');
+  for (const tier of ["smal", "Small", "sm"])
+    expect(await office.refusal(`issue --customer A --days 1 --tier ${tier}`)).toContain('Did you mean "small"?');
+  for (const tier of ["smal --features sso", "partner"])
+    expect((await office.must(`issue --customer A --days 1 --tier ${tier}`)).stderr).toContain("names no tier");
 });

@@ -4,6 +4,7 @@ import { expect, test } from "vitest";
 import { parse } from "yaml";
 import { writeJwt } from "../../src/issuer/formats/jwt.js";
 import { writeSignedJson } from "../../src/issuer/formats/signed-json.js";
+import { signWith } from "../../src/issuer/keys/local-key.js";
 import { verifyLicense } from "../../src/license/verify/verify-license.js";
 import { writeFiles } from "../support/cli.js";
 import { Office } from "../support/issuer.js";
@@ -23,7 +24,7 @@ test.each([
   ["signed-json", writeSignedJson],
 ])("any terms in any layout of %s are read back as they were asked for", async (format, write) => {
   const vendor = new Vendor();
-  const signer = { id: "lic-1", type: "Ed25519", privateKey: vendor.licenseKey.privateKey };
+  const signer = { id: "lic-1", type: "Ed25519", sign: signWith(vendor.licenseKey.privateKey) };
   const terms = fc.record({
     features: fc.subarray(["a/b", "ha", "sso"]),
     limits: fc.dictionary(fc.constantFrom("seats", "hosts", "users"), fc.constantFrom(0, 5, null), {

@@ -1,7 +1,7 @@
 // The flags that say what a license grants, for `issue` and `renew`.
 import { type Command, InvalidArgumentError } from "commander";
 import { MAX_DAYS } from "../../api/product-spec.js";
-import { mergeOrders, type Order, parseOrder, readOrder } from "../../issuer/order.js";
+import { MAX_YEARS, mergeOrders, type Order, parseOrder, readOrder } from "../../issuer/order.js";
 import { wholeNumber } from "../options.js";
 import { commaSeparated } from "./vendor-command.js";
 
@@ -14,6 +14,7 @@ export interface OrderFlags {
   customerId?: string;
   tier?: string;
   days?: number;
+  years?: number;
   expires?: string;
   starts?: string;
   issuedAt?: string;
@@ -37,6 +38,7 @@ export function withOrderOptions(command: Command): Command {
     .option("--customer-id <id>", "your own id for them")
     .option("--tier <tier>", "the tier, whose features and limits in the product are the defaults")
     .option("--days <days>", "how long it lasts", wholeNumber(1, MAX_DAYS))
+    .option("--years <years>", "the same, in calendar years", wholeNumber(1, MAX_YEARS))
     .option("--expires <date>", 'its last day in UTC, an RFC 3339 time, or "never"')
     .option("--starts <date>", "its first day in UTC, or an RFC 3339 time (default: at once)")
     .option("--grace-days <days>", "a grace period of its own, in place of the product's", wholeNumber(0, MAX_DAYS))
@@ -59,6 +61,7 @@ export async function orderOf(flags: OrderFlags): Promise<Order> {
   const sameName = { id, customer, customerId, tier, days, expires, starts, issuedAt, graceDays, features, versions };
   const given = {
     ...sameName,
+    years: flags.years,
     addFeatures: flags.feature,
     removeFeatures: flags.withoutFeature,
     limits: flags.limit,

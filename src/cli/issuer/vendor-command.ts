@@ -1,11 +1,13 @@
 // What the issuer's commands share: the vendor's folder, the signing key, and how they speak.
 import { Command, Option } from "commander";
+import { MAX_DAYS } from "../../api/product-spec.js";
 import { type Instant, SECOND } from "../../api/time.js";
 import { IssuerError } from "../../issuer/issuer-error.js";
 import type { Issuer } from "../../issuer/keys/signer.js";
 import { readOwnProduct, type VendorFolder, vendorFolder } from "../../issuer/vendor-folder.js";
 import { Rejection } from "../../license/reasons.js";
 import { printable } from "../../text/wording.js";
+import { wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
 import { type Row, rowsText } from "../verdict-text.js";
 import { type PassphraseFlags, passphraseOption, passphraseToOpen } from "./passphrase.js";
@@ -35,6 +37,12 @@ export function signingCommand(name: string): Command {
   return vendorCommand(name)
     .option("--key <id>", "the key that signs (default: the product's first that is neither retired nor revoked)")
     .addOption(passphraseOption());
+}
+
+export function withinOption(): Option {
+  return new Option("--within <days>", "how soon is soon (default: the product's first reminder)").argParser(
+    wholeNumber(0, MAX_DAYS),
+  );
 }
 
 export function folderOf({ dir, keysDir, product }: FolderFlags): VendorFolder {

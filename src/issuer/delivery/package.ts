@@ -22,10 +22,11 @@ import { imagesAmong } from "../images/find-images.js";
 import { variesByNode, withImages } from "../images/listing.js";
 import { IssuerError } from "../issuer-error.js";
 import { FOR_MANIFESTS, type Issuer, openSigner, type Signer, signatureFile, signDocument } from "../keys/signer.js";
-import { filesOf, openRecords } from "../records/records.js";
+import { filesAt } from "../plans/outside-license.js";
+import { readLineage } from "../records/overview.js";
+import { filesOf, type LicenseRecord, openRecords } from "../records/records.js";
 import { makeFolder, namesIn, replaceFiles } from "../records/storage.js";
 import { forVendor, withoutCustomersRemedy } from "../remedies.js";
-import { filesAt } from "../renew.js";
 import { newestList } from "../revoke.js";
 import { fileNameOf, PLAIN_NAME, PLAIN_NAME_RULE } from "../vendor-folder.js";
 import { writeArchive } from "./archive-writer.js";
@@ -82,7 +83,7 @@ export async function packageDelivery(issuer: Issuer, order: PackageOrder, progr
   try {
     const content = { signed: inArchive(signed), payload, time: issuer.now, compression: order.compression };
     const hash = await writeArchive(join(staging, name), content, progress("Packing", sizeOf(payload)));
-    const signature = signatureFile(plan.signer, archiveSignedText(hash));
+    const signature = await signatureFile(plan.signer, archiveSignedText(hash));
     const checksums = checksumsText([
       [name, hash],
       [`${name}.sig`, sha256Hex(signature)],
@@ -111,9 +112,18 @@ function refusal(fault: Fault): IssuerError {
   return new IssuerError(`The customer would refuse this delivery (${fault.reason}). ${forVendor(fault)}`);
 }
 
+/** One customer must not get another's license. */
+async function soleRecord({ folder, now }: Issuer, id: string): Promise<LicenseRecord | undefined> {
+  const record = openRecords(folder).licenses.get(id);
+  if (!record || (await readLineage(folder, record, now)).withId(id).length === 1) return record;
+  throw new IssuerError(
+    `Several licenses have the id ${quote(id)}. Run "signet-issuer export CUSTOMER", and give that path.`,
+  );
+}
+
 async function planOf(issuer: Issuer, order: PackageOrder): Promise<Plan> {
   const { folder, product } = issuer;
-  const record = (await openRecords(folder).licenses.all()).find(({ licenseId }) => licenseId === order.license);
+  const record = await soleRecord(issuer, order.license);
   const given = record ? filesOf(record) : await filesAt(order.license);
   const { terms, files } = await verifyLicense(given, product);
   const release = await readRelease(issuer, order.release, (version) => coversVersion(terms, version));
@@ -150,7 +160,7 @@ async function withPayloadImages(
   const notes = [...found.unread, ...leftOut].map((cause) => `Some images may not be signed. ${cause}`);
   if (added.length === 0) return { release, notes };
   const { value } = await openDocument(release.files, "product-manifest", product.keys, "manifest");
-  const files = signDocument(signer, "product-manifest", { ...value, key_id: signer.id, images });
+  const files = await signDocument(signer, "product-manifest", { ...value, key_id: signer.id, images });
   const { version } = release.manifest;
   const sources = [...new Set(added.map(({ source }) => source))];
   const note =
@@ -164,7 +174,7 @@ async function withBundleManifest({ product }: Issuer, plan: Plan, payload: read
   const signed = new Map([...plan.signed, ...release.files]);
   const own = [...inArchive(signed)].map(([path, bytes]) => ({ path, size: bytes.length, sha256: sha256Hex(bytes) }));
   const productManifest = await openDocument(release.files, "product-manifest", product.keys, "manifest");
-  const files = signDocument(signer, "bundle-manifest", {
+  const files = await signDocument(signer, "bundle-manifest", {
     type: "bundle-manifest",
     key_id: signer.id,
     bundle_id: plan.bundleId,

@@ -13,12 +13,12 @@ import { describeIssues } from "../../license/verify/input/schema.js";
 import { readText } from "../../license/verify/input/text.js";
 import { type ProductManifest, verifyManifests } from "../../license/verify/manifests.js";
 import { quote, quoteList } from "../../text/wording.js";
-import { DEFAULT_TIER } from "../draft.js";
 import { type FoundImage, imagesAt } from "../images/find-images.js";
 import { variesByNode, withImages } from "../images/listing.js";
 import { IssuerError } from "../issuer-error.js";
 import { FOR_MANIFESTS, type Issuer, openSigner, signDocument } from "../keys/signer.js";
 import { readOneDocument } from "../order.js";
+import { DEFAULT_TIER } from "../plans/draft.js";
 import { namesIn, replaceFiles } from "../records/storage.js";
 import { fileNameOf, type VendorFolder } from "../vendor-folder.js";
 
@@ -83,7 +83,7 @@ export async function signRelease(
     editions: listed.editions,
     images: completed(listed.images, found),
   };
-  const files = signDocument(signer, "product-manifest", document);
+  const files = await signDocument(signer, "product-manifest", document);
   if (present && digestOfFiles(present) !== digestOfFiles(files) && !order.force) {
     throw new IssuerError(`${folder} has another product manifest. Give a new version, or --force to replace it.`);
   }

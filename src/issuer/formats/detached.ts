@@ -1,11 +1,11 @@
 import { formatTime } from "../../api/time.js";
 import type { Files } from "../../license/files.js";
 import { type Product, signedNames } from "../../license/product/product.js";
-import type { Draft } from "../draft.js";
 import { type Signer, signDocument } from "../keys/signer.js";
+import type { Draft } from "../plans/draft.js";
 import { refuseUncarried } from "./uncarried.js";
 
-export function writeDetached(draft: Draft, product: Product, signer: Signer): Files {
+export async function writeDetached(draft: Draft, product: Product, signer: Signer): Promise<Files> {
   const { features, limits, values, lineage, clusterIds, expiresAt } = draft;
   refuseUncarried("detached", [
     [Object.keys(draft.claims).length > 0, "the claims of a token", "Give --value instead"],

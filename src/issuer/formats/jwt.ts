@@ -1,12 +1,11 @@
-import { CompactSign } from "jose/jws/compact/sign";
 import { ALGORITHMS } from "../../api/product-spec.js";
 import type { Instant } from "../../api/time.js";
 import type { Files } from "../../license/files.js";
 import type { Product } from "../../license/product/product.js";
 import { KEY_TYPE_OF_ALGORITHM } from "../../license/verify/formats/jws.js";
-import type { Draft } from "../draft.js";
 import { IssuerError } from "../issuer-error.js";
 import type { Signer } from "../keys/signer.js";
+import type { Draft } from "../plans/draft.js";
 import { mappedClaims, timeClaim } from "./mapped-claims.js";
 
 export async function writeJwt(draft: Draft, product: Product, signer: Signer): Promise<Files> {
@@ -26,8 +25,9 @@ export async function writeJwt(draft: Draft, product: Product, signer: Signer): 
   });
   const alg = algorithms.find((each) => KEY_TYPE_OF_ALGORITHM[each] === signer.type);
   if (!alg) throw new IssuerError(`The product accepts no algorithm for a ${signer.type} key. Choose another --key.`);
-  const token = await new CompactSign(Buffer.from(JSON.stringify(claims)))
-    .setProtectedHeader({ alg, typ: "JWT", kid: signer.id })
-    .sign(signer.privateKey);
-  return new Map([["license.key", Buffer.from(`${token}\n`)]]);
+  const input = [{ alg, typ: "JWT", kid: signer.id }, claims]
+    .map((part) => Buffer.from(JSON.stringify(part)).toString("base64url"))
+    .join(".");
+  const signature = await signer.sign(Buffer.from(input), alg);
+  return new Map([["license.key", Buffer.from(`${input}.${signature.toString("base64url")}\n`)]]);
 }

@@ -14,8 +14,8 @@ import {
 } from "../../license/verify/claims/pointers.js";
 import { isRecord } from "../../license/verify/input/json.js";
 import { quote } from "../../text/wording.js";
-import type { Draft } from "../draft.js";
 import { IssuerError } from "../issuer-error.js";
+import type { Draft } from "../plans/draft.js";
 import { refuseUncarried, type Uncarried } from "./uncarried.js";
 
 type Claims = Record<string, unknown>;

@@ -3,7 +3,7 @@ import { formatTime } from "../../api/time.js";
 import type { Files } from "../../license/files.js";
 import { armouredBlock } from "../../license/verify/input/one-file.js";
 import { quote } from "../../text/wording.js";
-import type { Issued } from "../draft.js";
+import type { Issued } from "../plans/draft.js";
 
 export function writeOneFile({ licenseId, customer, tier, expiresAt }: Issued, product: string, files: Files): Buffer {
   const summary = [

@@ -3,20 +3,20 @@ import type { Files } from "../../license/files.js";
 import type { Product } from "../../license/product/product.js";
 import { signedForm } from "../../license/verify/formats/canonical-json.js";
 import { quote } from "../../text/wording.js";
-import type { Draft } from "../draft.js";
 import { type Signer, signText } from "../keys/signer.js";
+import type { Draft } from "../plans/draft.js";
 import { jsonFile } from "../records/storage.js";
 import { mappedClaims } from "./mapped-claims.js";
 import { refuseUncarried, type Uncarried } from "./uncarried.js";
 
-export function writeSignedJson(draft: Draft, product: Product, signer: Signer): Files {
+export async function writeSignedJson(draft: Draft, product: Product, signer: Signer): Promise<Files> {
   refuseUncarried("signed-json", [[draft.customerId !== undefined, "a customer id"]]);
   // Through JSON, since the mapping's objects have no prototype.
   const content = product.spec.claims
     ? (JSON.parse(JSON.stringify(mappedClaims("signed-json", draft, product))) as Record<string, unknown>)
     : fixedFields(draft);
   refuseUncarried("signed-json", [["signature" in content, 'a claim "signature"', "Give it another name"]]);
-  return new Map([["license.json", jsonFile({ ...content, signature: signText(signer, signedForm(content)) })]]);
+  return new Map([["license.json", jsonFile({ ...content, signature: await signText(signer, signedForm(content)) })]]);
 }
 
 function fixedFields(draft: Draft): Record<string, unknown> {

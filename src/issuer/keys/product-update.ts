@@ -2,6 +2,7 @@
 import { stringify } from "yaml";
 import { API_VERSION, type ProductSpec } from "../../api/product-spec.js";
 import { formatTime, type Instant, parseTime } from "../../api/time.js";
+import { SetMap } from "../../coherence/set-map.js";
 import { ifAbsent, readSmallFile, writeAtomically } from "../../disk/file-access.js";
 import { editProduct, KUBERNETES_YAML, type SpecChange } from "../../disk/product-editor.js";
 import { type KeyEntry, shortFingerprint } from "../../license/product/keys.js";
@@ -11,7 +12,8 @@ import { attempt, isFault } from "../../license/reasons.js";
 import { verifyLicense } from "../../license/verify/verify-license.js";
 import { quote, quoteList } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
-import { entriesIn, readOverview } from "../records/overview.js";
+import { limitsLacking } from "../plans/tier-rules.js";
+import { readOverview } from "../records/overview.js";
 import { filesOf, openRecords } from "../records/records.js";
 import { jsonFile, makeFolder, withLock } from "../records/storage.js";
 import { forVendor } from "../remedies.js";
@@ -58,16 +60,24 @@ export async function updateProduct(folder: VendorFolder, update: ProductUpdate)
   });
 }
 
-/** Warnings about the licenses that customers depend on and this product refuses, one for each cause. */
-export async function licensesRefused(folder: VendorFolder, product: Product, now: Instant): Promise<string[]> {
-  const idsByCause = new Map<string, string[]>();
-  for (const entry of entriesIn("current", await readOverview(folder, now), product, now)) {
+/** Warnings about the licenses that customers depend on, and that this product refuses or leaves a limit of 0. */
+export async function harmToLicenses(folder: VendorFolder, product: Product, now: Instant): Promise<string[]> {
+  const [refused, lacking] = [new SetMap<string>(), new SetMap<string>()];
+  for (const entry of (await readOverview(folder, now)).view("current", product)) {
     const outcome = await attempt(() => verifyLicense(filesOf(entry), product));
-    if (!isFault(outcome)) continue;
-    const cause = forVendor(outcome);
-    idsByCause.set(cause, [...(idsByCause.get(cause) ?? []), entry.licenseId]);
+    if (isFault(outcome)) refused.add(forVendor(outcome), entry.licenseId);
+    else for (const name of limitsLacking(outcome.terms, product)) lacking.add(name, entry.licenseId);
   }
-  return [...idsByCause].map(([cause, ids]) => `A cluster with this product refuses ${quoteList(ids)}. ${cause}`);
+  return [
+    ...refused.entries().map(([cause, ids]) => `A cluster with this product refuses ${quoteList(ids)}. ${cause}`),
+    ...lacking
+      .entries()
+      .map(
+        ([name, ids]) =>
+          `The limit ${quote(name)} is 0 for ${quoteList(ids)}, which lack it. Before you ship this product, grant it with ` +
+          `"signet-issuer renew ID --same-expiry --limit ${name}=N", or with --view current in place of ID for all.`,
+      ),
+  ];
 }
 
 /** A retirement in the past would refuse what the key has signed since. */

@@ -1,6 +1,6 @@
-// Chooses the key that signs, and makes Ed25519 signatures with it.
-import { type KeyObject, sign } from "node:crypto";
-import { ALGORITHMS } from "../../api/product-spec.js";
+// Chooses the key that signs, and signs documents with it.
+
+import { ALGORITHMS, type Algorithm } from "../../api/product-spec.js";
 import { formatTime, type Instant } from "../../api/time.js";
 import { ifAbsent } from "../../disk/file-access.js";
 import type { Files } from "../../license/files.js";
@@ -15,6 +15,7 @@ import { jsonFile } from "../records/storage.js";
 import type { VendorFolder } from "../vendor-folder.js";
 import { replacementDueAt } from "./key-age.js";
 import { type PassphraseSource, publicHalf, readKeys, readPrivateKey, type StoredKey } from "./key-store.js";
+import { signWith, throwawayKey } from "./local-key.js";
 
 /** What every signing command works with. */
 export interface Issuer {
@@ -31,7 +32,8 @@ export interface Issuer {
 export interface Signer {
   id: string;
   type: KeyType;
-  privateKey: KeyObject;
+  /** For a token, the signature is in the form that JWS takes. */
+  sign(message: Uint8Array, algorithm: Algorithm): Promise<Buffer>;
 }
 
 export interface Purpose {
@@ -76,7 +78,18 @@ export async function openSigner(issuer: Issuer, purpose: Purpose): Promise<Sign
   }
   const id = trusted.id ?? key.id;
   if (purpose.use === "license") await warnIfDue(issuer, purpose, trusted, id);
-  return { id, type: key.type, privateKey };
+  return { id, type: key.type, sign: signWith(privateKey) };
+}
+
+/** A key of the same id and type as the one that would sign, and a product that trusts it in that one's place. */
+export async function rehearsalSigner(issuer: Issuer, purpose: Purpose): Promise<{ signer: Signer; product: Product }> {
+  const stored = await readKeys(issuer.folder.keys);
+  const trusted = chooseKey(issuer, purpose, stored);
+  const privateKey = throwawayKey(trusted.type);
+  const id =
+    trusted.id ?? stored.find(({ fingerprint }) => fingerprint === trusted.fingerprint)?.id ?? trusted.fingerprint;
+  const product = { ...issuer.product, keys: [{ ...trusted, ...publicHalf(privateKey) }] };
+  return { signer: { id, type: trusted.type, sign: signWith(privateKey) }, product };
 }
 
 async function warnIfDue(issuer: Issuer, purpose: Purpose, key: TrustedKey, id: string): Promise<void> {
@@ -92,20 +105,22 @@ async function warnIfDue(issuer: Issuer, purpose: Purpose, key: TrustedKey, id: 
   );
 }
 
-export function signText({ privateKey }: Signer, text: string): string {
-  return sign(null, Buffer.from(text), privateKey).toString("base64");
+export async function signText(signer: Signer, text: string): Promise<string> {
+  return (await signer.sign(Buffer.from(text), "EdDSA")).toString("base64");
 }
 
 /** The content of a `.sig` file. */
-export function signatureFile(signer: Signer, text: string): Buffer {
-  return Buffer.from(`${JSON.stringify({ alg: "Ed25519", key_id: signer.id, signature: signText(signer, text) })}\n`);
+export async function signatureFile(signer: Signer, text: string): Promise<Buffer> {
+  return Buffer.from(
+    `${JSON.stringify({ alg: "Ed25519", key_id: signer.id, signature: await signText(signer, text) })}\n`,
+  );
 }
 
 /** `<stem>.json` and `<stem>.sig`. */
-export function signDocument(signer: Signer, stem: string, document: Record<string, unknown>): Files {
+export async function signDocument(signer: Signer, stem: string, document: Record<string, unknown>): Promise<Files> {
   return new Map([
     [`${stem}.json`, jsonFile(document)],
-    [`${stem}.sig`, signatureFile(signer, signedForm(document))],
+    [`${stem}.sig`, await signatureFile(signer, signedForm(document))],
   ]);
 }
 

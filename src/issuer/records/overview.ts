@@ -2,8 +2,8 @@
 
 import { DAY, type Instant } from "../../api/time.js";
 import type { Product } from "../../license/product/product.js";
-import type { Issued } from "../draft.js";
-import type { VendorFolder } from "../vendor-folder.js";
+import type { Issued } from "../plans/draft.js";
+import { fileNameOf, type VendorFolder } from "../vendor-folder.js";
 import { type LicenseRecord, openRecords, type RevocationRecord } from "./records.js";
 
 export const VIEWS = ["all", "current", "expiring-soon", "active", "future", "expired", "renewed", "revoked"] as const;
@@ -18,57 +18,103 @@ export interface Entry extends LicenseRecord {
   revocationReason?: string | undefined;
 }
 
-/** Oldest first. */
-export async function readOverview(folder: VendorFolder, now: Instant, soonDays = 0): Promise<Entry[]> {
+export function soonDaysOf({ spec }: Product): number {
+  return Math.max(0, ...spec.reminderDays);
+}
+
+export async function readOverview(folder: VendorFolder, now: Instant, soonDays = 0): Promise<Overview> {
   const { licenses, revocations } = openRecords(folder);
-  return ledgerOf(await licenses.all(), await revocations.all(), now, soonDays);
+  return new Overview(await licenses.all(), await revocations.all(), now, soonDays);
 }
 
-function ledgerOf(
-  licenses: readonly LicenseRecord[],
-  revocations: readonly RevocationRecord[],
+/** An overview that is right about one license's lineage, and reads little else. */
+export async function readLineage(
+  folder: VendorFolder,
+  license: Pick<Issued, "licenseId" | "lineage">,
   now: Instant,
-  soonDays: number,
-): Entry[] {
-  const revoked = new Map(revocations.map((each) => [each.licenseId, each]));
-  const inOrder = licenses.toSorted((a, b) => a.issuedAt - b.issuedAt || a.lineage.length - b.lineage.length);
-  const unrevoked = inOrder.filter(({ licenseId }) => !revoked.has(licenseId));
-  const renewals = new Map(
-    unrevoked.flatMap(({ lineage, licenseId }) => lineage.map((id) => [id, licenseId] as const)),
+): Promise<Overview> {
+  const { licenses, revocations } = openRecords(folder);
+  const around = await licenses.around(license);
+  const ids = new Set([license, ...around].map(({ licenseId }) => licenseId));
+  return new Overview(
+    around,
+    [...ids].flatMap((id) => revocations.get(fileNameOf(id)) ?? []),
+    now,
+    0,
   );
-  return inOrder.map((record) => {
-    const [revocation, renewedBy] = [revoked.get(record.licenseId), renewals.get(record.licenseId)];
-    const status = revocation ? "revoked" : renewedBy === undefined ? statusInTime(record, now, soonDays) : "renewed";
-    return { ...record, status, renewedBy, revokedAt: revocation?.revokedAt, revocationReason: revocation?.reason };
-  });
 }
 
-export function entriesIn(view: View, overview: readonly Entry[], product: Product, now: Instant): Entry[] {
-  return view === "current" ? currentOf(overview, product, now) : overview.filter((entry) => inView(entry, view, now));
-}
+export class Overview {
+  /** Oldest first. */
+  readonly entries: readonly Entry[];
+  readonly #now: Instant;
+  readonly #revoked: ReadonlyMap<string, RevocationRecord>;
+  readonly #byId = new Map<string, Entry[]>();
+  readonly #renewals = new Map<string, Entry[]>();
 
-/** What customers depend on, today or later: neither revoked, nor past its grace, nor replaced. */
-function currentOf(overview: readonly Entry[], { spec }: Product, now: Instant): Entry[] {
-  return overview.filter((entry) => {
+  constructor(
+    licenses: readonly LicenseRecord[],
+    revocations: readonly RevocationRecord[],
+    now: Instant,
+    soonDays: number,
+  ) {
+    this.#now = now;
+    this.#revoked = new Map(revocations.map((each) => [each.licenseId, each]));
+    this.entries = licenses
+      .toSorted((a, b) => a.issuedAt - b.issuedAt || a.lineage.length - b.lineage.length)
+      .map((record): Entry => {
+        const { revokedAt, reason } = this.#revoked.get(record.licenseId) ?? {};
+        const status = revokedAt === undefined ? statusInTime(record, now, soonDays) : "revoked";
+        return { ...record, status, renewedBy: undefined, revokedAt, revocationReason: reason };
+      });
+    for (const entry of this.entries) {
+      append(this.#byId, entry.licenseId, entry);
+      if (entry.status !== "revoked") for (const id of entry.lineage) append(this.#renewals, id, entry);
+    }
+    for (const entry of this.entries) {
+      entry.renewedBy = this.renewalsOf(entry).at(-1)?.licenseId;
+      if (entry.renewedBy !== undefined && entry.status !== "revoked") entry.status = "renewed";
+    }
+  }
+
+  /** There are several only after a merge of two clones that both issued this id. */
+  withId(licenseId: string): readonly Entry[] {
+    return this.#byId.get(licenseId) ?? [];
+  }
+
+  isRevoked(licenseId: string): boolean {
+    return this.#revoked.has(licenseId);
+  }
+
+  /** Those that are not revoked, oldest first. Where an id is not enough, the customer tells whose they are. */
+  renewalsOf({ licenseId, customer }: Issued): readonly Entry[] {
+    const others = this.withId(licenseId).flatMap((each) => (each.customer === customer ? [] : each.customer));
+    return (this.#renewals.get(licenseId) ?? []).filter((each) => !others.includes(each.customer));
+  }
+
+  /** A renewal that starts later does not yet replace a license that works today. */
+  replacementOf(license: Issued): Entry | undefined {
+    const neededFrom = Math.max(this.#now, license.notBefore ?? 0);
+    return this.renewalsOf(license).findLast(({ notBefore = 0 }) => notBefore <= neededFrom);
+  }
+
+  view(view: View, product: Product): Entry[] {
+    return this.entries.filter((entry) => this.#isIn(entry, view, product));
+  }
+
+  #isIn(entry: Entry, view: View, { spec }: Product): boolean {
     const { status, expiresAt = Infinity, graceDays = spec.graceDays } = entry;
-    if (status === "revoked" || now > expiresAt + graceDays * DAY) return false;
-    return status !== "renewed" || !replacementOf(entry, overview, now);
-  });
+    if (view !== "active" && view !== "current") return view === "all" || status === view;
+    if (status === "revoked") return false;
+    // What works today, so also the licenses that expire soon, or are renewed but not yet over.
+    if (view === "active") return !["future", "expired"].includes(statusInTime(entry, this.#now, 0));
+    // What customers depend on, today or later.
+    return this.#now <= expiresAt + graceDays * DAY && !this.replacementOf(entry);
+  }
 }
 
-/** A renewal that starts later does not yet replace a license that works today. */
-export function replacementOf(license: Issued, overview: readonly Entry[], now: Instant): Entry | undefined {
-  const neededFrom = Math.max(now, license.notBefore ?? 0);
-  return overview.findLast(
-    ({ lineage, revokedAt, notBefore = 0 }) =>
-      lineage.includes(license.licenseId) && revokedAt === undefined && notBefore <= neededFrom,
-  );
-}
-
-/** `active` is what works today, so it also has the licenses that expire soon, or are renewed but not yet over. */
-function inView(entry: Entry, view: View, now: Instant): boolean {
-  if (view !== "active") return view === "all" || entry.status === view;
-  return entry.status !== "revoked" && !["future", "expired"].includes(statusInTime(entry, now, 0));
+function append(map: Map<string, Entry[]>, key: string, entry: Entry): void {
+  if (!map.get(key)?.push(entry)) map.set(key, [entry]);
 }
 
 function statusInTime(

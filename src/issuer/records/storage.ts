@@ -1,6 +1,7 @@
 // Writing that two issuers can do at once.
 import { randomBytes } from "node:crypto";
-import { link, mkdir, readdir, rm, writeFile } from "node:fs/promises";
+import { link, mkdir, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
+import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode, fileError, isAbsent, writeAtomically } from "../../disk/file-access.js";
@@ -30,19 +31,29 @@ export async function namesIn(folder: string, suffix = ""): Promise<string[]> {
 export async function createFile(path: string, content: string | Uint8Array, mode = 0o644): Promise<boolean> {
   const temporary = `${path}.${randomBytes(6).toString("hex")}.tmp`;
   await makeFolder(dirname(path));
-  await writeAtomically(temporary, content, mode);
+  try {
+    await writeFile(temporary, content, { flag: "wx", mode, flush: true }).catch((error: unknown) => {
+      throw fileError("write", path, error);
+    });
+    return await createLink(temporary, path);
+  } finally {
+    await rm(temporary, { force: true });
+  }
+}
+
+/** Gives a file a second name. Returns false if that is taken. */
+export async function createLink(existing: string, path: string): Promise<boolean> {
+  await makeFolder(dirname(path));
   try {
     // Unlike a rename, a link refuses to replace. A FAT memory stick has none, and gets an exclusive write.
-    await link(temporary, path).catch((error: unknown) => {
+    await link(existing, path).catch(async (error: unknown) => {
       if (!NO_HARD_LINKS.includes(errorCode(error) ?? "")) throw error;
-      return writeFile(path, content, { flag: "wx", mode, flush: true });
+      await writeFile(path, await readFile(existing), { flag: "wx", mode: (await stat(existing)).mode, flush: true });
     });
     return true;
   } catch (error) {
     if (errorCode(error) === "EEXIST") return false;
     throw fileError("write", path, error);
-  } finally {
-    await rm(temporary, { force: true });
   }
 }
 
@@ -71,7 +82,8 @@ export async function replaceFiles(folder: string, files: Files): Promise<void> 
 /** Lets one issuer at a time read, change and write what `path` stands for. */
 export async function withLock<T>(path: string, work: () => Promise<T>): Promise<T> {
   const lock = `${path}.lock`;
-  for (let waited = 0; !(await createFile(lock, `${process.pid}\n`)); waited += LOCK_POLL_MS) {
+  for (let waited = 0; !(await createFile(lock, `${process.pid}\n${hostname()}\n`)); waited += LOCK_POLL_MS) {
+    await removeIfAbandoned(lock);
     if (waited >= LOCK_WAIT_MS) {
       throw new IssuerError(`${lock} shows that another issuer is at work. If none is running, delete that file.`);
     }
@@ -81,6 +93,23 @@ export async function withLock<T>(path: string, work: () => Promise<T>): Promise
     return await work();
   } finally {
     await rm(lock, { force: true });
+  }
+}
+
+/** Of those who find that its holder has died, one at a time looks again and removes it. */
+async function removeIfAbandoned(lock: string): Promise<void> {
+  if (!(await isAbandoned(lock)) || !(await createFile(`${lock}.stale`, ""))) return;
+  if (await isAbandoned(lock)) await rm(lock, { force: true });
+  await rm(`${lock}.stale`, { force: true });
+}
+
+async function isAbandoned(lock: string): Promise<boolean> {
+  const [pid, host] = (await readFile(lock, "utf8").catch(() => "")).split("\n");
+  try {
+    // Signal 0 only asks whether the process exists.
+    return host === hostname() && !process.kill(Number(pid), 0);
+  } catch (error) {
+    return errorCode(error) === "ESRCH";
   }
 }
 

@@ -1,9 +1,9 @@
 import { existsSync } from "node:fs";
 import type { Command } from "commander";
-import { initVendor } from "../../issuer/init.js";
-import { UsageError } from "../program.js";
-import { type PassphraseFlags, passphraseOption, passphraseToSet } from "./passphrase.js";
-import { type FolderFlags, folderOf, refusing, say, thisSecond, vendorCommand } from "./vendor-command.js";
+import { initVendor } from "../../../issuer/init.js";
+import { UsageError } from "../../program.js";
+import { type PassphraseFlags, passphraseOption, passphraseToSet } from "../passphrase.js";
+import { type FolderFlags, folderOf, refusing, say, thisSecond, vendorCommand } from "../vendor-command.js";
 
 type Flags = FolderFlags & PassphraseFlags & { encrypt?: boolean };
 

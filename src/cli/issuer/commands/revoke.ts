@@ -1,7 +1,8 @@
 import type { Command } from "commander";
-import { type RevocationOrder, revoke } from "../../issuer/revoke.js";
-import { plural } from "../../text/wording.js";
-import { issuerOf, refusing, type SigningFlags, say, signingCommand, warn } from "./vendor-command.js";
+import { planRevocation, type RevocationOrder, revoke } from "../../../issuer/revoke.js";
+import { plural } from "../../../text/wording.js";
+import { wholeNumber } from "../../options.js";
+import { issuerOf, refusing, type SigningFlags, say, signingCommand, warn } from "../vendor-command.js";
 
 export function command(): Command {
   return signingCommand("revoke")
@@ -10,11 +11,25 @@ export function command(): Command {
     .option("--reason <text>", "why; every customer who gets the list can read it")
     .option("--lineage", "also the licenses that these renew, and their renewals")
     .option("--unrecorded", "accept ids that are not in the records")
+    .option(
+      "--sequence <n>",
+      "the list's number, if the records lack the last one (default: the next)",
+      wholeNumber(1, Number.MAX_SAFE_INTEGER),
+    )
+    .option("--dry-run", "show what would be revoked, and sign nothing")
     .option("--out <folder>", "where the list goes (default: <dir>/revocations)")
     .action(refusing(run));
 }
 
-async function run(ids: string[], flags: SigningFlags & Omit<RevocationOrder, "ids">): Promise<void> {
+async function run(
+  ids: string[],
+  flags: SigningFlags & Omit<RevocationOrder, "ids"> & { dryRun?: true },
+): Promise<void> {
+  if (flags.dryRun) {
+    const plan = await planRevocation(await issuerOf(flags), { ...flags, ids });
+    warn(plan.warnings);
+    return say("Nothing was signed.", [["Would revoke", plan.ids.join(", ")]], "run it again without --dry-run.");
+  }
   const { sequence, total, added, keyId, out, warnings } = await revoke(await issuerOf(flags), { ...flags, ids });
   warn(warnings);
   say(

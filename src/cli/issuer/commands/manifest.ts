@@ -1,8 +1,8 @@
 import type { Command } from "commander";
-import { signRelease } from "../../issuer/delivery/release.js";
-import { plural } from "../../text/wording.js";
-import { withProgress } from "../progress.js";
-import type { Row } from "../verdict-text.js";
+import { signRelease } from "../../../issuer/delivery/release.js";
+import { plural } from "../../../text/wording.js";
+import { withProgress } from "../../progress.js";
+import type { Row } from "../../verdict-text.js";
 import {
   commaSeparated,
   issuerOf,
@@ -12,7 +12,7 @@ import {
   say,
   signingCommand,
   warn,
-} from "./vendor-command.js";
+} from "../vendor-command.js";
 
 interface Flags extends SigningFlags {
   from?: string;

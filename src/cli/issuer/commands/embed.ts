@@ -1,17 +1,17 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { createTwoFilesPatch } from "diff";
-import { parseImage } from "../../coherence/image-reference.js";
-import { countsWorkloads } from "../../coherence/limits.js";
-import { readSmallFile } from "../../disk/file-access.js";
-import { productAlone } from "../../disk/product-editor.js";
-import { type Embedded, embed } from "../../issuer/embed/embed.js";
-import { type Change, LIBRARY_FILE, type Plan } from "../../issuer/embed/plan.js";
-import { hasHelm } from "../../issuer/embed/render.js";
-import { checkOutsideCharts, readOwnProduct } from "../../issuer/vendor-folder.js";
-import { own, type Product } from "../../license/product/product.js";
-import { plural, printable, quote } from "../../text/wording.js";
-import { UsageError } from "../program.js";
-import type { Row } from "../verdict-text.js";
+import { parseImage } from "../../../coherence/image-reference.js";
+import { countsWorkloads } from "../../../coherence/limits.js";
+import { readSmallFile } from "../../../disk/file-access.js";
+import { productAlone } from "../../../disk/product-editor.js";
+import { type Embedded, embed } from "../../../issuer/embed/embed.js";
+import { type Change, LIBRARY_FILE, type Plan } from "../../../issuer/embed/plan.js";
+import { hasHelm } from "../../../issuer/embed/render.js";
+import { checkOutsideCharts, readOwnProduct } from "../../../issuer/vendor-folder.js";
+import { own, type Product } from "../../../license/product/product.js";
+import { plural, printable, quote } from "../../../text/wording.js";
+import { UsageError } from "../../program.js";
+import type { Row } from "../../verdict-text.js";
 import {
   commaSeparated,
   type FolderFlags,
@@ -21,7 +21,7 @@ import {
   say,
   vendorCommand,
   warn,
-} from "./vendor-command.js";
+} from "../vendor-command.js";
 
 declare const SIGNET_VERSION: string;
 declare const SIGNET_LIBRARY: string;

@@ -1,12 +1,38 @@
 // What a product allows its tiers. All of it is the product's data; no preset is known here by name.
 import { isDeepStrictEqual } from "node:util";
-import { formatTime, type Instant } from "../api/time.js";
-import { limitsOf, own, type Product } from "../license/product/product.js";
-import { plural, quote, quoteList } from "../text/wording.js";
+import { distance } from "fastest-levenshtein";
+import { formatTime, type Instant } from "../../api/time.js";
+import { limitsOf, own, type Product } from "../../license/product/product.js";
+import type { Grant } from "../../license/terms.js";
+import { plural, quote, quoteList } from "../../text/wording.js";
+import { IssuerError } from "../issuer-error.js";
+import type { Order } from "../order.js";
 import type { Draft } from "./draft.js";
-import { IssuerError } from "./issuer-error.js";
 
 const UID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
+
+/** A tier that the product does not list is allowed, but one so like a listed one is a slip, unless its features are given too. */
+export function checkTierName({ tier, features }: Order, { spec }: Product): void {
+  if (tier === undefined || own(spec.tiers, tier) || (features && !spec.onlyListedTiers)) return;
+  const listed = Object.keys(spec.tiers ?? {});
+  const apart = (name: string): number => distance(name.toLowerCase(), tier.toLowerCase());
+  const [nearest] = listed
+    .filter((name) => apart(name) <= Math.min(2, name.length / 2) || name.toLowerCase().startsWith(tier.toLowerCase()))
+    .sort((one, other) => apart(one) - apart(other));
+  if (nearest === undefined) return;
+  const otherwise = spec.onlyListedTiers ? "" : " For a tier that is not listed, give --features too.";
+  throw new IssuerError(
+    `The product has no tier ${quote(tier)}. Did you mean ${quote(nearest)}? Its tiers are ${quoteList(listed)}.${otherwise}`,
+  );
+}
+
+/** The limits that the product counts, or gives to this tier, and that are 0 because the grant does not name them. */
+export function limitsLacking({ tier, limits }: Pick<Grant, "tier" | "limits">, { spec }: Product): string[] {
+  const ofTier = Object.entries(own(spec.tiers, tier)?.limits ?? {}).flatMap(([name, amount]) =>
+    amount === 0 ? [] : name,
+  );
+  return [...new Set([...Object.keys(spec.limits ?? {}), ...ofTier])].filter((name) => !Object.hasOwn(limits, name));
+}
 
 export function checkTierRules(draft: Draft, product: Product): void {
   const [broken] = [unlistedTier, reservedFeature, reservedUnlimited, changedFixedTier].flatMap(
@@ -16,14 +42,18 @@ export function checkTierRules(draft: Draft, product: Product): void {
 }
 
 /** A limit that a license does not name is 0, which would stop a paying customer. It has to be said on purpose. */
-export function checkLimitsGiven({ limits }: Draft, { spec }: Product, mentioned: readonly string[]): void {
+export function checkLimitsGiven({ limits, tier }: Draft, { spec }: Product, mentioned: readonly string[]): void {
   const missing = Object.keys(spec.limits ?? {}).filter(
     (each) => !Object.hasOwn(limits, each) && !mentioned.includes(each),
   );
   if (missing.length === 0) return;
   const flags = missing.map((name) => `--limit ${name}=N`).join(" ");
+  const unlisted =
+    spec.tiers && !own(spec.tiers, tier)
+      ? `The product lists ${quoteList(Object.keys(spec.tiers))}, and not ${quote(tier)}. `
+      : "";
   throw new IssuerError(
-    `The tier has no default for ${plural(missing.length, "limit")}. Give ${flags}, with "omit" for N to grant none.`,
+    `${unlisted}The tier has no default for ${plural(missing.length, "limit")}. Give ${flags}, with "omit" for N to grant none.`,
   );
 }
 
@@ -50,19 +80,6 @@ export function doubtsAbout(draft: Draft, { spec }: Product, now: Instant): stri
     ...(draft.expiresAt !== undefined && draft.expiresAt < now
       ? [`It expired on ${formatTime(draft.expiresAt)}.`]
       : []),
-  ];
-}
-
-/** With no tiers to spell the names, the license that is renewed does. */
-export function doubtsAboutRenewal(draft: Draft, previous: Draft, { spec }: Product): string[] {
-  if (spec.tiers) return [];
-  const added = (kind: string, names: readonly string[], known: readonly string[]): string[] =>
-    names
-      .filter((name) => known.length > 0 && !known.includes(name))
-      .map((name) => `The ${kind} ${quote(name)} is new, beside ${quoteList(known)}. Check its spelling.`);
-  return [
-    ...added("feature", draft.features, previous.features),
-    ...added("limit", Object.keys(draft.limits), Object.keys({ ...spec.limits, ...previous.limits })),
   ];
 }
 

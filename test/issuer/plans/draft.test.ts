@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { draftOf } from "../../src/issuer/draft.js";
-import { parseEnd, parseStart } from "../../src/issuer/order.js";
-import { fileNameOf } from "../../src/issuer/vendor-folder.js";
-import { DAY, Vendor } from "../support/vendor.js";
+import { parseEnd, parseStart } from "../../../src/issuer/order.js";
+import { draftOf } from "../../../src/issuer/plans/draft.js";
+import { fileNameOf } from "../../../src/issuer/vendor-folder.js";
+import { DAY, Vendor } from "../../support/vendor.js";
 
 const SEEDED = { seed: 6, numRuns: 300 };
 const product = new Vendor().product();

@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
-import { PRESET_NAMES } from "../../api/product-spec.js";
-import { KEY_GENERATORS, KEY_USES, readPrivateKey, storeKey } from "../../issuer/keys/key-store.js";
-import { readOwnProduct, type VendorFolder } from "../../issuer/vendor-folder.js";
-import type { KeyUse } from "../../license/product/keys.js";
-import { PRESETS } from "../../license/product/presets.js";
-import { messageOf } from "../../text/wording.js";
-import { type PassphraseFlags, passphraseOption, passphraseToOpen, passphraseToSet } from "./passphrase.js";
-import { type FolderFlags, folderOf, refusing, say, thisSecond, vendorCommand, warn } from "./vendor-command.js";
+import { PRESET_NAMES } from "../../../api/product-spec.js";
+import { KEY_GENERATORS, KEY_USES, readPrivateKey, storeKey } from "../../../issuer/keys/key-store.js";
+import { readOwnProduct, type VendorFolder } from "../../../issuer/vendor-folder.js";
+import type { KeyUse } from "../../../license/product/keys.js";
+import { PRESETS } from "../../../license/product/presets.js";
+import { messageOf } from "../../../text/wording.js";
+import { type PassphraseFlags, passphraseOption, passphraseToOpen, passphraseToSet } from "../passphrase.js";
+import { type FolderFlags, folderOf, refusing, say, thisSecond, vendorCommand, warn } from "../vendor-command.js";
 
 interface Flags extends FolderFlags, PassphraseFlags {
   type: keyof typeof KEY_GENERATORS;

@@ -1,21 +1,21 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { FORMATS, MAX_DAYS, PRESET_NAMES, type ProductSpec } from "../../api/product-spec.js";
-import { formatTime, type Instant } from "../../api/time.js";
-import { errorCode, isAbsent, readSmallFile } from "../../disk/file-access.js";
-import { readLicensePath } from "../../disk/license-files.js";
-import { licensesRefused, updateProduct } from "../../issuer/keys/product-update.js";
-import { forLicenses, howToGetKey, keysFitFor } from "../../issuer/keys/signer.js";
-import { DATE_RULE, parseEnd } from "../../issuer/order.js";
-import { shownValue } from "../../issuer/propose/product-text.js";
-import { type Proposed, proposeProduct } from "../../issuer/propose/propose.js";
-import { readPublicKeys } from "../../issuer/propose/sample.js";
-import { createFile } from "../../issuer/records/storage.js";
-import { idleFields } from "../../license/product/idle-fields.js";
-import type { TrustedKey } from "../../license/product/keys.js";
-import { printable, quote } from "../../text/wording.js";
-import { atOption, clusterIdOption, wholeNumber } from "../options.js";
-import { UsageError } from "../program.js";
-import { type Row, rowsText, verdictText } from "../verdict-text.js";
+import { FORMATS, MAX_DAYS, PRESET_NAMES, type ProductSpec } from "../../../api/product-spec.js";
+import { formatTime, type Instant } from "../../../api/time.js";
+import { errorCode, isAbsent, readSmallFile } from "../../../disk/file-access.js";
+import { readLicensePath } from "../../../disk/license-files.js";
+import { harmToLicenses, updateProduct } from "../../../issuer/keys/product-update.js";
+import { forLicenses, howToGetKey, keysFitFor } from "../../../issuer/keys/signer.js";
+import { DATE_RULE, parseEnd } from "../../../issuer/order.js";
+import { shownValue } from "../../../issuer/propose/product-text.js";
+import { type Proposed, proposeProduct } from "../../../issuer/propose/propose.js";
+import { readPublicKeys } from "../../../issuer/propose/sample.js";
+import { createFile } from "../../../issuer/records/storage.js";
+import { idleFields } from "../../../license/product/idle-fields.js";
+import type { TrustedKey } from "../../../license/product/keys.js";
+import { printable, quote } from "../../../text/wording.js";
+import { atOption, clusterIdOption, wholeNumber } from "../../options.js";
+import { UsageError } from "../../program.js";
+import { type Row, rowsText, verdictText } from "../../verdict-text.js";
 import {
   type FolderFlags,
   folderOf,
@@ -25,7 +25,7 @@ import {
   thisSecond,
   vendorCommand,
   warn,
-} from "./vendor-command.js";
+} from "../vendor-command.js";
 
 type Fields = Pick<
   ProductSpec,
@@ -134,11 +134,11 @@ async function writeProduct(name: string | undefined, flags: Flags): Promise<voi
   if (signsUntil !== undefined && retire.length === 0) throw new UsageError("--signs-until needs --retire-key ID.");
   const [folder, now] = [folderOf(flags), thisSecond()];
   const product = await updateProduct(folder, { name, fields, retire, revoke, signsUntil, now });
-  warn([...idleFields(product.spec), ...(await licensesRefused(folder, product, now))]);
+  warn([...idleFields(product.spec), ...(await harmToLicenses(folder, product, now))]);
   const purpose = forLicenses(product);
   const [signing] = keysFitFor(purpose, product, now);
   const afterRevocation =
-    'sign again what the key signed, with "renew ID --same-expiry" and "revoke", or "manifest VERSION --force". Then ship ';
+    'sign again what the key signed, with "renew --signed-by KEY" and "revoke", or "manifest VERSION --force". Then ship ';
   say(
     `Wrote ${folder.product} and ${folder.jwks}: the product ${product.name}, with ${product.spec.format} licenses.`,
     product.keys.map((key) => keyRow(key, key === signing)),

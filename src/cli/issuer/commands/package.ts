@@ -1,10 +1,10 @@
 import type { Command } from "commander";
-import { type PackageOrder, packageDelivery } from "../../issuer/delivery/package.js";
-import { plural } from "../../text/wording.js";
-import { type Output, outputOption, wholeNumber } from "../options.js";
-import { withProgress } from "../progress.js";
-import { jsonText } from "../verdict-text.js";
-import { issuerOf, refusing, type SigningFlags, say, signingCommand, warn } from "./vendor-command.js";
+import { type PackageOrder, packageDelivery } from "../../../issuer/delivery/package.js";
+import { plural } from "../../../text/wording.js";
+import { type Output, outputOption, wholeNumber } from "../../options.js";
+import { withProgress } from "../../progress.js";
+import { jsonText } from "../../verdict-text.js";
+import { issuerOf, refusing, type SigningFlags, say, signingCommand, warn } from "../vendor-command.js";
 
 type Flags = SigningFlags & Omit<PackageOrder, "license" | "payload"> & { output: Output };
 

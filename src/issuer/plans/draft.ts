@@ -1,12 +1,12 @@
 // Turns an order into the exact terms to sign. Pure.
 
-import { DAY, END_OF_TIME, formatTime, type Instant } from "../api/time.js";
-import { limitsOf, own, type Product } from "../license/product/product.js";
-import { type Grant, sortedSet } from "../license/terms.js";
-import { asPointer, pointersOf, TOKEN_CUSTOMER } from "../license/verify/claims/pointers.js";
-import { quote, quoteList } from "../text/wording.js";
-import { IssuerError } from "./issuer-error.js";
-import type { Order } from "./order.js";
+import { DAY, END_OF_TIME, formatTime, type Instant } from "../../api/time.js";
+import { limitsOf, own, type Product } from "../../license/product/product.js";
+import { type Grant, sortedSet } from "../../license/terms.js";
+import { asPointer, pointersOf, TOKEN_CUSTOMER } from "../../license/verify/claims/pointers.js";
+import { quote, quoteList } from "../../text/wording.js";
+import { IssuerError } from "../issuer-error.js";
+import type { Order } from "../order.js";
 
 /** The tier of a product that lists none. */
 export const DEFAULT_TIER = "standard";
@@ -90,9 +90,11 @@ function validityOf(
   now: Instant,
   previous?: Issued,
 ): Pick<Draft, "issuedAt" | "notBefore" | "expiresAt"> {
-  const { days, expires, starts, issuedAt = now } = order;
-  if ((days === undefined) === (expires === undefined)) {
-    throw new IssuerError('Say how long the license lasts, with either --days N or --expires DATE (or "never").');
+  const { days = 0, years = 0, expires, starts, issuedAt = now } = order;
+  if ([order.days, order.years, expires].filter((term) => term !== undefined).length !== 1) {
+    throw new IssuerError(
+      'Say how long the license lasts, with either --days N or --expires DATE (or "never"), or else --years N.',
+    );
   }
   if (issuedAt > now) throw new IssuerError("The issue time is in the future. For a later start give --starts.");
   // A renewal can be applied at once, but does not bring forward a start that has not come.
@@ -100,7 +102,7 @@ function validityOf(
   if (expires === "never") return { issuedAt, notBefore };
   // Renewing early costs the customer no days.
   const expiresAt =
-    expires ?? (starts ?? Math.max(notBefore ?? issuedAt, previous?.expiresAt ?? 0)) + (days ?? 0) * DAY;
+    expires ?? yearsAfter(starts ?? Math.max(notBefore ?? issuedAt, previous?.expiresAt ?? 0), years) + days * DAY;
   const begins = notBefore ?? issuedAt;
   if (expiresAt > END_OF_TIME)
     throw new IssuerError("The license would last past the year 9999. Give --expires never.");
@@ -109,6 +111,14 @@ function validityOf(
     `The license would expire on ${formatTime(expiresAt)}, no later than it begins (${formatTime(begins)}). ` +
       "Give a later --expires, or backdate it with --issued-at.",
   );
+}
+
+/** The same date. 29 February becomes the 28th, so that the anniversary stays in its month. */
+function yearsAfter(instant: Instant, years: number): Instant {
+  const date = new Date(instant);
+  const month = date.getUTCMonth();
+  date.setUTCFullYear(date.getUTCFullYear() + years);
+  return date.getTime() - (date.getUTCMonth() === month ? 0 : DAY);
 }
 
 function grantOf(order: Order, product: Product, tierName: string, kept?: Grant): Omit<Grant, "tier" | "values"> {

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
-import { migrate } from "../../issuer/renew.js";
-import { type IssuanceFlags, issuanceCommand, showIssuance } from "./issuance-text.js";
-import { issuerOf, refusing } from "./vendor-command.js";
+import { planMigration } from "../../../issuer/plans/outside-license.js";
+import { type IssuanceFlags, issuanceCommand, issueOne } from "../issuing.js";
+import { issuerOf, refusing } from "../vendor-command.js";
 
 export function command(): Command {
   return issuanceCommand("migrate")
@@ -12,5 +12,5 @@ export function command(): Command {
 
 async function run(path: string, flags: IssuanceFlags): Promise<void> {
   const issuer = await issuerOf(flags);
-  showIssuance(await migrate(issuer, path, flags.out), issuer, flags.output);
+  await issueOne(issuer, () => planMigration(issuer, path), flags);
 }
