@@ -23,5 +23,5 @@ test("the vendor's page can be followed from top to bottom", async () => {
     expect(code, text + stderr).toBe(0);
     expect(stderr).not.toContain("spelling");
   }
-  expect(await office.json("list current")).toMatchObject([{ licenseId: "works-3", keyId: "key-2" }]);
+  expect(await office.json("list current")).toMatchObject([{ lineage: ["works-1", "works-2"], keyId: "key-2" }]);
 });

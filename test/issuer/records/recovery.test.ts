@@ -111,7 +111,8 @@ test.skipIf(lacksReleasedCommit)(
   "the released issuer and this one take turns in one folder",
   { timeout: 300_000 },
   async () => {
-    const [office, released] = [await Office.open(), { entry: (await releasedBuild()).issuer }];
+    const [office, released] = [new Office(), { entry: (await releasedBuild()).issuer }];
+    for (const line of ["keygen", "product acme"]) await office.must(line, released);
     await office.must("issue --customer A --days 9 --id a", released);
     await office.must("renew a --years 1 --id b");
     await office.must("renew b --days 9 --id c", released);
