@@ -3,6 +3,7 @@ import { Command, Option } from "commander";
 import { MAX_DAYS } from "../../api/product-spec.js";
 import { type Instant, SECOND } from "../../api/time.js";
 import { IssuerError } from "../../issuer/issuer-error.js";
+import type { SignCommand } from "../../issuer/keys/sign-command.js";
 import type { Issuer } from "../../issuer/keys/signer.js";
 import { readOwnProduct, type VendorFolder, vendorFolder } from "../../issuer/vendor-folder.js";
 import { Rejection } from "../../license/reasons.js";
@@ -12,6 +13,10 @@ import { UsageError } from "../program.js";
 import { type Row, rowsText } from "../verdict-text.js";
 import { type PassphraseFlags, passphraseOption, passphraseToOpen } from "./passphrase.js";
 
+/** Time to find a hardware token, type its PIN and touch it. */
+const SIGN_TIMEOUT_SECONDS = 120;
+const MAX_SIGN_TIMEOUT_SECONDS = 3600;
+
 export interface FolderFlags {
   dir: string;
   keysDir?: string;
@@ -20,6 +25,8 @@ export interface FolderFlags {
 
 export interface SigningFlags extends FolderFlags, PassphraseFlags {
   key?: string;
+  signCommand?: string;
+  signTimeout?: number;
 }
 
 export function vendorCommand(name: string): Command {
@@ -36,7 +43,17 @@ export function vendorCommand(name: string): Command {
 export function signingCommand(name: string): Command {
   return vendorCommand(name)
     .option("--key <id>", "the key that signs (default: the product's first that is neither retired nor revoked)")
-    .addOption(passphraseOption());
+    .addOption(passphraseOption())
+    .addOption(
+      new Option("--sign-command <command>", "signs for a key that has no private file: message in, signature out").env(
+        "SIGNET_SIGN_COMMAND",
+      ),
+    )
+    .addOption(
+      new Option("--sign-timeout <seconds>", "how long that command may take for one signature")
+        .default(SIGN_TIMEOUT_SECONDS)
+        .argParser(wholeNumber(1, MAX_SIGN_TIMEOUT_SECONDS)),
+    );
 }
 
 export function withinOption(): Option {
@@ -62,8 +79,19 @@ export async function issuerOf(flags: SigningFlags): Promise<Issuer> {
     now: thisSecond(),
     keyId: flags.key,
     passphrase: (path) => passphraseToOpen(flags, path),
+    signCommand: signCommandOf(flags),
     warn: (warning) => warn([warning]),
   };
+}
+
+function signCommandOf({
+  signCommand: line,
+  signTimeout = SIGN_TIMEOUT_SECONDS,
+}: SigningFlags): SignCommand | undefined {
+  if (!line?.trim()) return undefined;
+  // The passphrase opens other keys than the command's.
+  const env = { ...process.env, SIGNET_PASSPHRASE: undefined };
+  return { line, env, timeoutSeconds: signTimeout, show: (text) => process.stderr.write(text) };
 }
 
 /** Makes a refusal end the command with its message, and not with a stack trace. */

@@ -1,8 +1,12 @@
 // The vendor's keys: `<use>/<id>.key` (PKCS #8) beside `<use>/<id>.pub` (SPKI), both PEM as openssl writes them.
+// A key that a command holds has only the `.pub`.
 import { createPrivateKey, createPublicKey, generateKeyPairSync, type KeyObject } from "node:crypto";
+import { existsSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import { formatTime, type Instant } from "../../api/time.js";
 import { readSmallFile } from "../../disk/file-access.js";
+import { sha256Hex } from "../../license/digest.js";
 import type { KeyUse } from "../../license/product/keys.js";
 import { type PublicKey, parsePublicKey } from "../../license/product/public-key.js";
 import { readText } from "../../license/verify/input/text.js";
@@ -10,6 +14,7 @@ import { quote } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
 import { createFile, makeFolder, namesIn } from "../records/storage.js";
 import { PLAIN_NAME, PLAIN_NAME_RULE } from "../vendor-folder.js";
+import { encryptedPem } from "./key-encryption.js";
 
 export const KEY_USES = ["license", "manifest"] as const;
 
@@ -29,47 +34,63 @@ export interface StoredKey extends PublicKey {
 /** Asked only when the key at `path` turns out to be encrypted. */
 export type PassphraseSource = (path: string) => Promise<string>;
 
-export interface NewKey {
-  privateKey: KeyObject;
+export interface KeyName {
   use: KeyUse;
   id?: string | undefined;
   /** With no id, the key is named for this and the month. Default: its use. */
   idPrefix?: string | undefined;
+}
+
+export interface NewKey extends KeyName {
+  privateKey: KeyObject;
   passphrase?: string | undefined;
 }
+
+/** Opening an encrypted key is slow on purpose, and one process may sign many times. By file content and passphrase. */
+const opened = new Map<string, KeyObject>();
 
 export async function readKeys(folder: string): Promise<StoredKey[]> {
   const keys: StoredKey[] = [];
   for (const use of KEY_USES) {
     const ids = (await namesIn(join(folder, use), ".pub")).map((name) => name.slice(0, -".pub".length));
     for (const id of ids.sort(new Intl.Collator("en", { numeric: true }).compare)) {
-      const path = join(folder, use, `${id}.pub`);
-      keys.push(storedKey(folder, use, id, parsePublicKey(readText(await readSmallFile(path), path), path)));
+      keys.push(storedKey(folder, use, id, await readPublicKey(join(folder, use, `${id}.pub`))));
     }
   }
   return keys;
 }
 
 export async function storeKey(folder: string, key: NewKey, now: Instant): Promise<StoredKey> {
-  const { privateKey, use, passphrase } = key;
-  const publicKey = publicHalf(privateKey);
-  const present = await readKeys(folder);
-  const stored = storedKey(folder, use, key.id ?? freeId(present, key.idPrefix ?? use, now), publicKey);
-  checkNewKey(stored, present);
-  await makeFolder(join(folder, use), 0o700);
-  await createFile(join(folder, ".gitignore"), "*.key\n*.tmp\n");
-  const encryption = passphrase === undefined ? {} : { cipher: "aes-256-cbc", passphrase };
-  const pem = privateKey.export({ type: "pkcs8", format: "pem", ...encryption });
+  const { privateKey, passphrase } = key;
+  const stored = await makePlace(folder, publicHalf(privateKey), key, now);
+  const pem =
+    passphrase === undefined
+      ? privateKey.export({ type: "pkcs8", format: "pem" })
+      : encryptedPem(privateKey, passphrase);
   if (!(await createFile(stored.privatePath, pem, 0o600))) throw taken(stored.id);
-  await createFile(join(folder, use, `${stored.id}.pub`), stored.pem);
+  if (await createPublicFile(folder, stored)) return stored;
+  await rm(stored.privatePath);
+  throw taken(stored.id);
+}
+
+export async function storePublicKey(folder: string, key: PublicKey, name: KeyName, now: Instant): Promise<StoredKey> {
+  const stored = await makePlace(folder, key, name, now);
+  if (existsSync(stored.privatePath) || !(await createPublicFile(folder, stored))) throw taken(stored.id);
   return stored;
+}
+
+export async function readPublicKey(path: string): Promise<PublicKey> {
+  return parsePublicKey(readText(await readSmallFile(path), path), path);
 }
 
 export async function readPrivateKey(path: string, passphraseOf: PassphraseSource): Promise<KeyObject> {
   const text = readText(await readSmallFile(path), path);
   const passphrase = text.includes("ENCRYPTED") ? await passphraseOf(path) : undefined;
+  const digest = sha256Hex(JSON.stringify([text, passphrase]));
   try {
-    return createPrivateKey({ key: text, passphrase });
+    const key = opened.get(digest) ?? createPrivateKey({ key: text, passphrase });
+    opened.set(digest, key);
+    return key;
   } catch {
     throw new IssuerError(
       passphrase === undefined
@@ -81,6 +102,24 @@ export async function readPrivateKey(path: string, passphraseOf: PassphraseSourc
 
 export function publicHalf(privateKey: KeyObject): PublicKey {
   return parsePublicKey(createPublicKey(privateKey).export({ type: "spki", format: "pem" }).toString(), "The key");
+}
+
+async function makePlace(
+  folder: string,
+  key: PublicKey,
+  { use, id, idPrefix }: KeyName,
+  now: Instant,
+): Promise<StoredKey> {
+  const present = await readKeys(folder);
+  const stored = storedKey(folder, use, id ?? freeId(present, idPrefix ?? use, now), key);
+  checkNewKey(stored, present);
+  await makeFolder(join(folder, use), 0o700);
+  await createFile(join(folder, ".gitignore"), "*.key\n*.tmp\n");
+  return stored;
+}
+
+function createPublicFile(folder: string, { use, id, pem }: StoredKey): Promise<boolean> {
+  return createFile(join(folder, use, `${id}.pub`), pem);
 }
 
 function storedKey(folder: string, use: KeyUse, id: string, key: PublicKey): StoredKey {

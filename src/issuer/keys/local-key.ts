@@ -13,11 +13,11 @@ export function throwawayKey(type: KeyType): KeyObject {
   return generateKeyPairSync("ec", { namedCurve: type }).privateKey;
 }
 
-function hashOf(algorithm: Algorithm): string | null {
+export function hashOf(algorithm: Algorithm): string | null {
   return algorithm === "EdDSA" ? null : `sha${algorithm.slice(2)}`;
 }
 
-function optionsOf(algorithm: Algorithm): SigningOptions {
+export function optionsOf(algorithm: Algorithm): SigningOptions {
   if (!algorithm.startsWith("PS")) return { dsaEncoding: "ieee-p1363" };
   return { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST };
 }

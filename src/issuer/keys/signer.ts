@@ -13,9 +13,11 @@ import { quote } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
 import { jsonFile } from "../records/storage.js";
 import type { VendorFolder } from "../vendor-folder.js";
+import { signByCommand } from "./command-key.js";
 import { replacementDueAt } from "./key-age.js";
 import { type PassphraseSource, publicHalf, readKeys, readPrivateKey, type StoredKey } from "./key-store.js";
 import { signWith, throwawayKey } from "./local-key.js";
+import type { SignCommand } from "./sign-command.js";
 
 /** What every signing command works with. */
 export interface Issuer {
@@ -27,6 +29,8 @@ export interface Issuer {
   warn: (warning: string) => void;
   /** The key that the vendor asked for. */
   keyId?: string | undefined;
+  /** Signs with the keys that have no private file. Never from a file that others can change. */
+  signCommand?: SignCommand | undefined;
 }
 
 export interface Signer {
@@ -66,19 +70,32 @@ export async function openSigner(issuer: Issuer, purpose: Purpose): Promise<Sign
   const stored = await readKeys(issuer.folder.keys);
   const trusted = chooseKey(issuer, purpose, stored);
   const key = stored.find(({ fingerprint }) => fingerprint === trusted.fingerprint);
-  const privateKey = key && (await readPrivateKey(key.privatePath, issuer.passphrase).catch(ifAbsent));
-  if (!key || !privateKey) {
+  if (!key) {
     throw new IssuerError(
-      `${issuer.folder.keys} has no private key for ${quote(trusted.id ?? key?.id ?? trusted.fingerprint)}. ` +
-        'Give --keys-dir, add it with "signet-issuer keygen --import", or choose another with --key.',
+      `${issuer.folder.keys} has no private key for ${quote(trusted.id ?? trusted.fingerprint)}, nor its public half. ` +
+        'Give --keys-dir, add it with "signet-issuer keygen --import" or "--public", or choose another with --key.',
+    );
+  }
+  const sign = await signingWith(issuer, key);
+  const id = trusted.id ?? key.id;
+  if (purpose.use === "license") await warnIfDue(issuer, purpose, trusted, id);
+  return { id, type: key.type, sign };
+}
+
+/** A file wins over the command, so that one setting serves a folder with keys of both kinds. */
+async function signingWith({ folder, passphrase, signCommand }: Issuer, key: StoredKey): Promise<Signer["sign"]> {
+  const privateKey = await readPrivateKey(key.privatePath, passphrase).catch(ifAbsent);
+  if (!privateKey) {
+    if (signCommand) return signByCommand(signCommand, key);
+    throw new IssuerError(
+      `${folder.keys} has no private key for ${quote(key.id)}. If a command holds it, give --sign-command or ` +
+        `SIGNET_SIGN_COMMAND. Otherwise give --keys-dir, restore ${key.privatePath}, or choose another with --key.`,
     );
   }
   if (publicHalf(privateKey).fingerprint !== key.fingerprint) {
     throw new IssuerError(`${key.privatePath} is not the other half of the .pub beside it. Restore it from a backup.`);
   }
-  const id = trusted.id ?? key.id;
-  if (purpose.use === "license") await warnIfDue(issuer, purpose, trusted, id);
-  return { id, type: key.type, sign: signWith(privateKey) };
+  return signWith(privateKey);
 }
 
 /** A key of the same id and type as the one that would sign, and a product that trusts it in that one's place. */

@@ -24,13 +24,16 @@ async function init(name: string, flags: Flags): Promise<void> {
     );
   }
   const keys = await initVendor(folder, name, await passphraseToSet(flags), thisSecond());
+  const files = keys.map(({ privatePath }) => privatePath).filter((path) => existsSync(path));
   say(
     `Started the product ${name}.`,
     [
       ["Product", `${folder.product}. Edit it for tiers, limits and a free fallback.`],
       [
         "Private keys",
-        `${keys.map(({ privatePath }) => privatePath).join(" and ")}. Back them up, and never share them.`,
+        files.length > 0
+          ? `${files.join(" and ")}. Back them up, and never share them.`
+          : "not here. To sign, give --sign-command or SIGNET_SIGN_COMMAND.",
       ],
     ],
     'license your chart with "signet-issuer embed CHART --all".',

@@ -1,7 +1,15 @@
 import { existsSync } from "node:fs";
 import { type Command, Option } from "commander";
 import { PRESET_NAMES } from "../../../api/product-spec.js";
-import { KEY_GENERATORS, KEY_USES, readPrivateKey, storeKey } from "../../../issuer/keys/key-store.js";
+import {
+  KEY_GENERATORS,
+  KEY_USES,
+  type KeyName,
+  readPrivateKey,
+  readPublicKey,
+  storeKey,
+  storePublicKey,
+} from "../../../issuer/keys/key-store.js";
 import { readOwnProduct, type VendorFolder } from "../../../issuer/vendor-folder.js";
 import type { KeyUse } from "../../../license/product/keys.js";
 import { PRESETS } from "../../../license/product/presets.js";
@@ -16,6 +24,7 @@ interface Flags extends FolderFlags, PassphraseFlags {
   preset?: (typeof PRESET_NAMES)[number];
   encrypt?: boolean;
   import?: string;
+  public?: string;
 }
 
 export function command(): Command {
@@ -35,6 +44,12 @@ export function command(): Command {
         .conflicts("id"),
     )
     .option("--import <file>", "take in a private key in PEM that you already have")
+    .addOption(
+      new Option(
+        "--public <file>",
+        "take in only the public half of a key that --sign-command will sign with",
+      ).conflicts(["type", "import", "encrypt", "passphraseFile"]),
+    )
     .option("--encrypt", "ask for a passphrase; one in --passphrase-file or $SIGNET_PASSPHRASE is always used")
     .addOption(passphraseOption())
     .action(refusing(keygen));
@@ -42,6 +57,22 @@ export function command(): Command {
 
 async function keygen(flags: Flags): Promise<void> {
   const folder = folderOf(flags);
+  const { use, id } = flags;
+  const name = {
+    use,
+    id,
+    idPrefix: use === "license" && id === undefined ? await idPrefixOf(folder, flags) : undefined,
+  };
+  if (flags.public === undefined) return addPrivateKey(folder, name, flags);
+  const key = await storePublicKey(folder.keys, await readPublicKey(flags.public), name, thisSecond());
+  say(
+    `Added the public half of the ${key.type} ${key.use} key ${key.id}.`,
+    [["Private key", "not here. To sign, give --sign-command or SIGNET_SIGN_COMMAND."]],
+    nextStep(folder),
+  );
+}
+
+async function addPrivateKey(folder: VendorFolder, name: KeyName, flags: Flags): Promise<void> {
   let opened: string | undefined;
   const privateKey =
     flags.import === undefined
@@ -49,17 +80,19 @@ async function keygen(flags: Flags): Promise<void> {
       : await readPrivateKey(flags.import, async (path) => (opened = await passphraseToOpen(flags, path)));
   // A key that came encrypted stays so.
   const passphrase = opened ?? (await passphraseToSet(flags));
-  const { use, id } = flags;
-  const idPrefix = use === "license" && id === undefined ? await idPrefixOf(folder, flags) : undefined;
-  const key = await storeKey(folder.keys, { privateKey, use, id, idPrefix, passphrase }, thisSecond());
+  const key = await storeKey(folder.keys, { ...name, privateKey, passphrase }, thisSecond());
   const protection = passphrase === undefined ? "no passphrase" : "under a passphrase";
   say(
     `${flags.import === undefined ? "Made" : "Imported"} the ${key.type} ${key.use} key ${key.id}.`,
     [["Private key", `${key.privatePath} (${protection}). Back it up, and never share it.`]],
-    existsSync(folder.product)
-      ? 'add it to the product with "signet-issuer product".'
-      : 'create the product with "signet-issuer product NAME".',
+    nextStep(folder),
   );
+}
+
+function nextStep(folder: VendorFolder): string {
+  return existsSync(folder.product)
+    ? 'add it to the product with "signet-issuer product".'
+    : 'create the product with "signet-issuer product NAME".';
 }
 
 /** A product that cannot be read must not keep a vendor from a new key, which may be just what it lacks. */
