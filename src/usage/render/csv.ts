@@ -1,18 +1,16 @@
 // One row for each License, limit and day. A day that was not observed has its rows too, so that a gap shows.
 import { SECOND } from "../../api/time.js";
-import { printable } from "../../text/wording.js";
+import { type Cell, csvText } from "../../text/csv.js";
 import type { LimitUsage, UsageReport } from "../report.js";
 import { assess, type Episode, excessDays, type LicenseAssessment } from "./assess.js";
 import { type Interval, intervalOf, lengthByDate } from "./intervals.js";
-
-type Cell = string | number | undefined;
 
 const HEADER =
   "cluster_id,namespace,license,product,date,limit,unit,peak,peak_at,granted,seconds_over,seconds_observed,seconds_unobserved,seconds_denied,seconds_incoherent,seconds_uncounted,furthest_over,granted_then";
 
 export function usageCsv(report: UsageReport): string {
   const rows = assess(report).licenses.flatMap((each) => rowsOf(each, report.clusterId));
-  return `${[HEADER, ...rows.map((row) => row.map(cellText).join(","))].join("\r\n")}\r\n`;
+  return csvText([HEADER.split(","), ...rows]);
 }
 
 function rowsOf(assessed: LicenseAssessment, clusterId: Cell): Cell[][] {
@@ -45,13 +43,4 @@ function rowsOf(assessed: LicenseAssessment, clusterId: Cell): Cell[][] {
 
 function withoutDays(name: string): Pick<LimitUsage, "name" | "unit" | "days"> {
   return { name, unit: "", days: [] };
-}
-
-/** Where the list separator is a semicolon, a spreadsheet starts a new cell at one, whatever the quotes say. */
-const FORMULA_START = /(^|[;,])(?=[\s"]*[-=+@－＝＋＠])/g;
-
-function cellText(cell: Cell): string {
-  if (typeof cell !== "string") return String(cell ?? "");
-  const text = printable(cell).replace(FORMULA_START, "$1'");
-  return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
