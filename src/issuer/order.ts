@@ -3,9 +3,9 @@ import validRange from "semver/ranges/valid.js";
 import * as z from "zod/mini";
 import { MAX_DAYS } from "../api/product-spec.js";
 import { type Instant, parseTime } from "../api/time.js";
-import { readSmallFile } from "../disk/file-access.js";
+import { isRecord } from "../license/verify/input/json.js";
 import { describeIssues } from "../license/verify/input/schema.js";
-import { readDocuments } from "../license/verify/input/yaml.js";
+import { asData, asText, readAsWritten } from "./as-written.js";
 import { IssuerError } from "./issuer-error.js";
 import { PLAIN_NAME, PLAIN_NAME_RULE } from "./vendor-folder.js";
 
@@ -30,11 +30,17 @@ function dateSchema(parse: (text: string) => Instant | undefined): z.ZodMiniType
   return z.pipe(z.pipe(z.string(`expected ${DATE_RULE}`), z.transform(parse)), z.number(`expected ${DATE_RULE}`));
 }
 
+function count(least: number, most: number): z.ZodMiniType<number> {
+  return z
+    .int(`expected a whole number from ${least} to ${most}, in plain digits`)
+    .check(z.minimum(least), z.maximum(most));
+}
+
 const text = z.string().check(z.trim(), z.minLength(1), z.maxLength(1024));
 const names = z.array(text);
 const amount = z.union(
   [z.int().check(z.minimum(0)), z.literal(["unlimited", "omit"]), z.null()],
-  'expected a whole number or "unlimited"',
+  'expected a whole number or "unlimited", with the number in plain digits',
 );
 
 const orderSchema = z.partial(
@@ -47,9 +53,9 @@ const orderSchema = z.partial(
     issuedAt: dateSchema(parseStart),
     starts: dateSchema(parseStart),
     expires: z.union([z.literal("never"), dateSchema(parseEnd)], `expected "never", ${DATE_RULE}`),
-    days: z.int().check(z.minimum(1), z.maximum(MAX_DAYS)),
-    years: z.int().check(z.minimum(1), z.maximum(MAX_YEARS)),
-    graceDays: z.int().check(z.minimum(0), z.maximum(MAX_DAYS)),
+    days: count(1, MAX_DAYS),
+    years: count(1, MAX_YEARS),
+    graceDays: count(0, MAX_DAYS),
     features: names,
     addFeatures: names,
     removeFeatures: names,
@@ -62,6 +68,9 @@ const orderSchema = z.partial(
   }),
 );
 
+/** All others hold text. */
+const DATA_FIELDS = ["version", "days", "years", "graceDays", "limits", "values", "productionUse", "claims"];
+
 export type Order = z.infer<typeof orderSchema>;
 
 export function parseOrder(value: unknown, name: string): Order {
@@ -71,13 +80,13 @@ export function parseOrder(value: unknown, name: string): Order {
 }
 
 export async function readOrder(path: string): Promise<Order> {
-  return parseOrder(await readOneDocument(path), path);
-}
-
-export async function readOneDocument(path: string): Promise<unknown> {
-  const documents = await readDocuments(await readSmallFile(path), path);
-  if (documents.length === 1) return documents[0];
-  throw new IssuerError(`${path} holds ${documents.length} YAML documents. Give a file with exactly one.`);
+  const written = await readAsWritten(path);
+  if (!isRecord(asText(written))) throw new IssuerError(`${path} is no order. Write fields such as "customer: NAME".`);
+  const fields = Object.entries(written ?? {}).map(([field, term]) => [
+    field,
+    DATA_FIELDS.includes(field) ? asData(term) : asText(term),
+  ]);
+  return parseOrder(Object.fromEntries(fields), path);
 }
 
 /** Whether it says how long the license lasts. */

@@ -1,7 +1,9 @@
 // The flags that say what a license grants, for `issue` and `renew`.
 import { type Command, InvalidArgumentError } from "commander";
 import { MAX_DAYS } from "../../api/product-spec.js";
+import { jsonOrText } from "../../issuer/as-written.js";
 import { MAX_YEARS, mergeOrders, type Order, parseOrder, readOrder } from "../../issuer/order.js";
+import { messageOf } from "../../text/wording.js";
 import { wholeNumber } from "../options.js";
 import { commaSeparated } from "./vendor-command.js";
 
@@ -37,11 +39,11 @@ export function withOrderOptions(command: Command): Command {
     .option("--customer <name>", "whom it is for")
     .option("--customer-id <id>", "your own id for them")
     .option("--tier <tier>", "the tier, whose features and limits in the product are the defaults")
-    .option("--days <days>", "how long it lasts", wholeNumber(1, MAX_DAYS))
-    .option("--years <years>", "the same, in calendar years", wholeNumber(1, MAX_YEARS))
+    .option("--days <days>", "how long it lasts", count(1, MAX_DAYS))
+    .option("--years <years>", "the same, in calendar years", count(1, MAX_YEARS))
     .option("--expires <date>", 'its last day in UTC, an RFC 3339 time, or "never"')
     .option("--starts <date>", "its first day in UTC, or an RFC 3339 time (default: at once)")
-    .option("--grace-days <days>", "a grace period of its own, in place of the product's", wholeNumber(0, MAX_DAYS))
+    .option("--grace-days <days>", "a grace period of its own, in place of the product's", count(0, MAX_DAYS))
     .option("--feature <name>", "add a feature (repeatable)", commaSeparated)
     .option("--without-feature <name>", "take a feature away (repeatable)", commaSeparated)
     .option("--features <a,b>", "exactly these features, in place of the defaults", commaSeparated)
@@ -76,15 +78,18 @@ export async function orderOf(flags: OrderFlags): Promise<Order> {
 function assignment(text: string, earlier: Table = {}): Table {
   const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
   if (name === undefined || value === undefined) throw new InvalidArgumentError("Write it as name=value.");
-  return { ...earlier, [name]: jsonOrText(value) };
+  if (name === "__proto__") throw new InvalidArgumentError("That name is reserved. Choose another.");
+  try {
+    return { ...earlier, [name]: jsonOrText(value, "It") };
+  } catch (error) {
+    throw new InvalidArgumentError(messageOf(error));
+  }
 }
 
-function jsonOrText(text: string): unknown {
-  try {
-    const value: unknown = JSON.parse(text);
-    // The version 1.10, or an id of 20 digits, would not survive as a number.
-    return typeof value === "number" && String(value) !== text ? text : value;
-  } catch {
-    return text;
-  }
+/** As in a file, where 010 could be octal. */
+function count(least: number, most: number): (text: string) => number {
+  return (text) => {
+    if (/^0\d/.test(text)) throw new InvalidArgumentError("Leave out the leading zeros.");
+    return wholeNumber(least, most)(text);
+  };
 }

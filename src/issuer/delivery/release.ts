@@ -13,11 +13,11 @@ import { describeIssues } from "../../license/verify/input/schema.js";
 import { readText } from "../../license/verify/input/text.js";
 import { type ProductManifest, verifyManifests } from "../../license/verify/manifests.js";
 import { quote, quoteList } from "../../text/wording.js";
+import { asText, readAsWritten } from "../as-written.js";
 import { type FoundImage, imagesAt } from "../images/find-images.js";
 import { variesByNode, withImages } from "../images/listing.js";
 import { IssuerError } from "../issuer-error.js";
 import { FOR_MANIFESTS, type Issuer, openSigner, signDocument } from "../keys/signer.js";
-import { readOneDocument } from "../order.js";
 import { DEFAULT_TIER } from "../plans/draft.js";
 import { namesIn, replaceFiles } from "../records/storage.js";
 import { fileNameOf, type VendorFolder } from "../vendor-folder.js";
@@ -133,7 +133,7 @@ async function contentOf(
   const file =
     order.from === undefined
       ? recordedContent(order.images ? undefined : replaced)
-      : parseContent(await readOneDocument(order.from), order.from);
+      : parseContent(asText(await readAsWritten(order.from)), order.from);
   const flags = parseContent({ editions: order.editions, images: order.images?.map(imageOf) }, "The flags");
   const editions = flags.editions ?? file.editions ?? Object.keys(spec.tiers ?? { [DEFAULT_TIER]: {} });
   const images = merged([...(file.images ?? []), ...(flags.images ?? [])]);
