@@ -1,5 +1,6 @@
 import { Argument, type Command } from "commander";
 import type { Instant } from "../../../api/time.js";
+import { licensesCsv } from "../../../issuer/csv/write.js";
 import { type Entry, readOverview, soonDaysOf, VIEWS, type View } from "../../../issuer/records/overview.js";
 import { search, sharedIdWarnings } from "../../../issuer/records/search.js";
 import { readOwnProduct } from "../../../issuer/vendor-folder.js";
@@ -14,7 +15,7 @@ interface Flags extends FolderFlags {
   customer?: string;
   signedBy?: string;
   at?: Instant;
-  output: Output;
+  output: Output | "csv";
 }
 
 const HEADINGS = ["ID", "STATUS", "TIER", "STARTS", "EXPIRES", "KEY", "CUSTOMER"];
@@ -27,7 +28,7 @@ export function command(): Command {
     .option("--customer <text>", "only customers with this in their name or id")
     .option("--signed-by <key>", "only those that this key signed")
     .addOption(atOption())
-    .addOption(outputOption())
+    .addOption(outputOption().choices(["text", "json", "csv"]))
     .action(refusing(list));
 }
 
@@ -37,7 +38,8 @@ async function list(view: View, flags: Flags): Promise<void> {
   const overview = await readOverview(folder, flags.at ?? Date.now(), flags.within ?? soonDaysOf(product));
   const entries = search(overview, product, { ...flags, view });
   warn(sharedIdWarnings(overview, product));
-  process.stdout.write(flags.output === "json" ? jsonText(entries.map(entryJson)) : listText(entries));
+  if (flags.output === "csv") process.stdout.write(licensesCsv(entries));
+  else process.stdout.write(flags.output === "json" ? jsonText(entries.map(entryJson)) : listText(entries));
 }
 
 function listText(entries: readonly Entry[]): string {
