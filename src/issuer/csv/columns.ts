@@ -42,7 +42,8 @@ export function columnsOf(headings: readonly string[], row: number, product: Pro
       'This is a list of licenses that are issued already. Extend them with "signet-issuer renew", and put new orders in a file of their own.',
     );
   }
-  const [problems, seen]: [string[], Map<string, string>] = [[], new Map()];
+  const problems: string[] = [];
+  const seen = new Map<string, string>();
   const columns = headings.map((heading, index) => {
     if (heading === "") return undefined;
     const label = `column ${letterOf(index)} (${printable(shorten(heading, 60))})`;
@@ -84,7 +85,7 @@ function suggestion(heading: string, product: Product): string {
   const sought = folded(heading).slice(0, 100);
   const nearest = closest(sought, [...names.keys()]);
   const meant =
-    distance(sought, nearest) <= Math.min(3, sought.length / 2)
+    distance(sought, nearest) <= Math.min(2, sought.length / 2)
       ? nearest
       : [...names.keys()].find((name) => sought.includes(name) || sought.startsWith(name.slice(0, 5)));
   return meant === undefined

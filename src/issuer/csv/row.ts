@@ -37,13 +37,19 @@ export function orderOfRow({ number, cells }: Row, columns: Columns): Order {
 
 /** The same however the order was spelled or arranged. Records hold it, so it must never change. */
 export function digestOf(order: Order): string {
-  const terms = Object.entries(withoutEmpty(order)).map(([field, term]) => [
+  const limits = Object.fromEntries(
+    Object.entries(order.limits ?? {}).map(([name, amount]) => [name.toLowerCase(), amount]),
+  );
+  const terms = Object.entries(withoutEmpty({ ...order, limits })).map(([field, term]) => [
     field,
     Array.isArray(term) ? [...new Set(term)].sort() : term,
   ]);
   const sorted = (_: string, value: unknown): unknown =>
     isRecord(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
-  return sha256Hex(JSON.stringify(Object.fromEntries(terms), sorted).normalize("NFC")).slice(0, 32);
+  return sha256Hex(JSON.stringify(Object.fromEntries(terms), sorted).normalize("NFC").replaceAll("\u00a0", " ")).slice(
+    0,
+    32,
+  );
 }
 
 function orderOfCell(cell: string, { field, name, heading }: Column): Order {

@@ -35,7 +35,9 @@ async function problems(csv: string | Uint8Array, defaults?: Order) {
 const oneCell = (heading: string, cell: string) => `customer,${heading}\nA,"${cell.replaceAll('"', '""')}"`;
 
 test("every dialect and order of columns gives the same license and the same digest", async () => {
-  const names = fc.string({ unit: fc.constantFrom(...'aé€名,;|\t" \n'), maxLength: 8 }).map((each) => `x${each}y`);
+  const names = fc
+    .string({ unit: fc.constantFrom(...'aé€名,;|\t" \n'.split("")), maxLength: 8 })
+    .map((each) => `x${each}y`);
   const dialects = fc.record({
     separator: fc.constantFrom(",", ";", "\t", "|"),
     end: fc.constantFrom("\n", "\r\n", "\r"),
@@ -65,12 +67,17 @@ test("every dialect and order of columns gives the same license and the same dig
 
 test("a date in either order is read as it was meant, or refused where it has two readings", async () => {
   const dates = fc.date({ min: new Date("2027-01-01"), max: new Date("2090-01-01"), noInvalidDate: true });
-  const property = fc.asyncProperty(dates, fc.boolean(), fc.constantFrom(..."/.-"), async (date, isDayFirst, mark) => {
-    const [year, month, day] = [date.getUTCFullYear(), date.getUTCMonth() + 1, date.getUTCDate()];
-    const csv = oneCell("starts", (isDayFirst ? [day, month, year] : [month, day, year]).join(mark));
-    if (day <= 12 && day !== month) expect((await problems(csv))[0]).toContain(date.toISOString().slice(0, 10));
-    else expect((await plan(csv)).plans[0]?.draft.notBefore).toBe(Date.UTC(year, month - 1, day));
-  });
+  const property = fc.asyncProperty(
+    dates,
+    fc.boolean(),
+    fc.constantFrom("/", ".", "-"),
+    async (date, isDayFirst, mark) => {
+      const [year, month, day] = [date.getUTCFullYear(), date.getUTCMonth() + 1, date.getUTCDate()];
+      const csv = oneCell("starts", (isDayFirst ? [day, month, year] : [month, day, year]).join(mark));
+      if (day <= 12 && day !== month) expect((await problems(csv))[0]).toContain(date.toISOString().slice(0, 10));
+      else expect((await plan(csv)).plans[0]?.draft.notBefore).toBe(Date.UTC(year, month - 1, day));
+    },
+  );
   await fc.assert(property, { seed: 18 });
 });
 
@@ -154,6 +161,14 @@ test("says when it guesses a code page", async () => {
   const [first] = (await plan(Buffer.from("customer\n\x8akoda \x80 M\xfcller", "latin1"))).plans;
   expect(first?.draft.customer).toBe("Škoda € Müller");
   expect(first?.warnings).toEqual([expect.stringContaining("Windows-1252")]);
+});
+
+test("the digest that records hold ignores a no-break space and the case of a limit", async () => {
+  const rowOf = async (csv: string) => (await plan(csv)).plans[0]?.row;
+  const row = await rowOf("customer,limit:nodes\nA B,1");
+  expect(row).toMatchInlineSnapshot();
+  expect(await rowOf("customer,LIMIT:NODES\nA\u00a0B,1")).toBe(row);
+  expect(await rowOf("customer,limit:nodes\nA B,2")).not.toBe(row);
 });
 
 test("reads its own template", async () => {
