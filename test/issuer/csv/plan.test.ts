@@ -166,7 +166,7 @@ test("says when it guesses a code page", async () => {
 test("the digest that records hold ignores a no-break space and the case of a limit", async () => {
   const rowOf = async (csv: string) => (await plan(csv)).plans[0]?.row;
   const row = await rowOf("customer,limit:nodes\nA B,1");
-  expect(row).toMatchInlineSnapshot();
+  expect(row).toMatchInlineSnapshot(`"f5699e3408dab0cf2551fe79ee9260d7.0717303c6f3059d2e084c56d0c150765"`);
   expect(await rowOf("customer,LIMIT:NODES\nA\u00a0B,1")).toBe(row);
   expect(await rowOf("customer,limit:nodes\nA B,2")).not.toBe(row);
 });
