@@ -75,7 +75,7 @@ test("the flags and a release file keep what was typed, or refuse it", async () 
   const { values } = await office.json('issue --customer A --days 9 --value v={"a":1.10} --dry-run');
   expect(values).toEqual({ v: { a: "1.10" } });
   expect(await office.refusal('issue --customer A --days 9 --value v={"a":1,"a":2}')).toContain("given twice");
-  expect(await office.refusal("issue --customer A --days 010")).toContain("leading zeros");
+  expect(await office.refusal("issue --customer A --days 1.000")).toContain("whole number");
   await office.withRelease();
   writeFileSync(office.path("r.yaml"), "editions: [1.10]");
   await office.must(`manifest 3.0.0 -f r.yaml --image ${IMAGE} --out r`);

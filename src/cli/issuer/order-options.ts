@@ -39,11 +39,11 @@ export function withOrderOptions(command: Command): Command {
     .option("--customer <name>", "whom it is for")
     .option("--customer-id <id>", "your own id for them")
     .option("--tier <tier>", "the tier, whose features and limits in the product are the defaults")
-    .option("--days <days>", "how long it lasts", count(1, MAX_DAYS))
-    .option("--years <years>", "the same, in calendar years", count(1, MAX_YEARS))
+    .option("--days <days>", "how long it lasts", wholeNumber(1, MAX_DAYS))
+    .option("--years <years>", "the same, in calendar years", wholeNumber(1, MAX_YEARS))
     .option("--expires <date>", 'its last day in UTC, an RFC 3339 time, or "never"')
     .option("--starts <date>", "its first day in UTC, or an RFC 3339 time (default: at once)")
-    .option("--grace-days <days>", "a grace period of its own, in place of the product's", count(0, MAX_DAYS))
+    .option("--grace-days <days>", "a grace period of its own, in place of the product's", wholeNumber(0, MAX_DAYS))
     .option("--feature <name>", "add a feature (repeatable)", commaSeparated)
     .option("--without-feature <name>", "take a feature away (repeatable)", commaSeparated)
     .option("--features <a,b>", "exactly these features, in place of the defaults", commaSeparated)
@@ -84,12 +84,4 @@ function assignment(text: string, earlier: Table = {}): Table {
   } catch (error) {
     throw new InvalidArgumentError(messageOf(error));
   }
-}
-
-/** As in a file, where 010 could be octal. */
-function count(least: number, most: number): (text: string) => number {
-  return (text) => {
-    if (/^0\d/.test(text)) throw new InvalidArgumentError("Leave out the leading zeros.");
-    return wholeNumber(least, most)(text);
-  };
 }

@@ -28,7 +28,7 @@ describe.concurrent("show and export", () => {
     expect(await office.refusal("export nobody")).toContain("No license or customer");
 
     rmSync(office.path("licenses"), { recursive: true });
-    for (const _time of [1, 2])
+    for (let times = 0; times < 2; times++)
       expect(await office.json("export works --keys-dir nowhere")).toMatchObject([{ licenseId: "b" }]);
     expect(office.read("licenses/b/license.txt")).toBe(issued);
     expect((await office.must("export a --out old")).stderr).toContain('Its latest renewal is "b"');
