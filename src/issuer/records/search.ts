@@ -46,13 +46,25 @@ export function findLicenses(overview: Overview, text: string): { entries: reado
 /** A customer is known by its id, or else by its name. A lineage stays together when either changes, under the latest. */
 export function groupByCustomer(entries: readonly Entry[]): Map<string, Entry[]> {
   const keyOf = ({ customerId, customer }: Entry): string => customerId ?? customer;
-  const successors = new Map(entries.flatMap((entry) => entry.lineage.map((id) => [id, entry] as const)));
+  const [byId, successors] = [
+    grouped(entries, ({ licenseId }) => [licenseId]),
+    grouped(entries, ({ lineage }) => lineage),
+  ];
+  // Where two customers' licenses have one id, neither's renewal is the other's.
+  const latestOf = (entry: Entry): Entry => {
+    const others = byId.get(entry.licenseId)?.filter(({ customer }) => customer !== entry.customer) ?? [];
+    const isOwn = ({ customer }: Entry): boolean => others.every((other) => other.customer !== customer);
+    return successors.get(entry.licenseId)?.findLast(isOwn) ?? entry;
+  };
+  return grouped(entries, (entry) => [
+    keyOf(entry.renewedBy === undefined && entry.status !== "revoked" ? entry : latestOf(entry)),
+  ]);
+}
+
+function grouped(entries: readonly Entry[], keysOf: (entry: Entry) => readonly string[]): Map<string, Entry[]> {
   const groups = new Map<string, Entry[]>();
   for (const entry of entries) {
-    const key = keyOf(
-      (entry.renewedBy === undefined && entry.status !== "revoked" ? entry : successors.get(entry.licenseId)) ?? entry,
-    );
-    if (!groups.get(key)?.push(entry)) groups.set(key, [entry]);
+    for (const key of keysOf(entry)) if (!groups.get(key)?.push(entry)) groups.set(key, [entry]);
   }
   return groups;
 }
