@@ -19,7 +19,7 @@ const shared: BuildOptions = {
   format: "esm",
   minify: true,
   legalComments: "linked",
-  loader: { ".yaml": "text" },
+  loader: { ".yaml": "text", ".css": "text" },
   define: { SIGNET_VERSION: JSON.stringify(version), SIGNET_LIBRARY: JSON.stringify(library.join("\n")) },
   logLevel: "warning",
 };

@@ -16,7 +16,7 @@ const MAY_IMPORT: Record<string, string[]> = {
   sidecar: ["license", "usage", "disk", "state"],
   operator: ["license", "usage", "coherence", "kube", "state"],
   customer: ["license", "usage", "disk", "kube"],
-  issuer: ["license", "coherence", "disk", "customer"],
+  issuer: ["license", "usage", "coherence", "disk", "customer"],
   cli: ["license", "usage", "coherence", "kube", "disk", "state", "sidecar", "operator", "customer", "crds"],
   "cli/issuer": ["license", "coherence", "disk", "customer", "issuer", "cli"],
 };

@@ -12,6 +12,7 @@ void runProgram("signet-issuer", "The vendor's side of Signet: makes keys, and s
   list: () => import("./commands/list.js"),
   show: () => import("./commands/show.js"),
   export: () => import("./commands/export.js"),
+  console: () => import("./commands/console.js"),
   manifest: () => import("./commands/manifest.js"),
   package: () => import("./commands/package.js"),
 });
