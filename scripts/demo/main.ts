@@ -1,9 +1,10 @@
-// npm run demo [-- --keep]
+// npm run demo [-- --keep | --console]
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { ensureBinaries } from "../cluster/binaries.js";
 import { type ControlPlane, startControlPlane } from "../cluster/control-plane.js";
+import { showConsole } from "./console.js";
 import { ask, heading, SIGNET, say, serve, show, signet, until } from "./stage.js";
 import { mountSecret } from "./volume.js";
 
@@ -144,26 +145,30 @@ Press Ctrl-C here to remove the cluster.`);
   await new Promise(() => {});
 }
 
-function readFlags(): { keep: boolean } {
+function readFlags(): { keep?: boolean; console?: boolean } {
   try {
-    return parseArgs({ options: { keep: { type: "boolean", default: false } } }).values;
+    return parseArgs({ options: { keep: { type: "boolean" }, console: { type: "boolean" } } }).values;
   } catch {
-    console.error("Usage: npm run demo [-- --keep]\n--keep leaves the cluster up until Ctrl-C.");
+    console.error(
+      "Usage: npm run demo [-- --keep | --console]\n--keep leaves the cluster up until Ctrl-C.\n--console opens the vendor's console instead, with example customers.",
+    );
     process.exit(2);
   }
 }
 
-const { keep } = readFlags();
+const flags = readFlags();
 // The cluster and its folder go with this process, however it ends.
 for (const name of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(name, () => process.exit());
 try {
+  if (flags.console) process.exit(await showConsole());
   await withoutACluster();
   heading("3. Start a real Kubernetes control plane, and the operator");
   say("It runs on loopback, and your own kubeconfig and clusters are not touched.");
   const cluster = await startControlPlane({ say, audit: false });
-  await inACluster(cluster, keep);
+  await inACluster(cluster, flags.keep ?? false);
   await cluster.stop();
   heading("Done. To try the cluster yourself: npm run demo -- --keep");
+  say("To open the vendor's console, with example customers and no cluster: npm run demo -- --console");
 } catch (error) {
   console.error(`\nThe demo failed: ${error instanceof Error ? error.message : String(error)}`);
   process.exit(1);

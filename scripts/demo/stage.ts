@@ -19,7 +19,7 @@ export function say(text: string): void {
   console.log(styled(2, text));
 }
 
-function prompt(words: readonly string[]): void {
+export function prompt(words: readonly string[]): void {
   const quoted = words.map((word) => (/^[\w./:=,@&|>-]+$/.test(word) ? word : `'${word}'`));
   console.log(`\n${styled(36, `$ ${quoted.join(" ")}`)}`);
 }
