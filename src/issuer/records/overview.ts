@@ -65,7 +65,13 @@ export class Overview {
       .map((record): Entry => {
         const { revokedAt, reason } = this.#revoked.get(record.licenseId) ?? {};
         const status = revokedAt === undefined ? statusInTime(record, now, soonDays) : "revoked";
-        return { ...record, status, renewedBy: undefined, revokedAt, revocationReason: reason };
+        // A spread would give each entry a shape of its own in V8, and slow every later pass over them.
+        return Object.assign({}, record, {
+          status,
+          renewedBy: undefined,
+          revokedAt,
+          revocationReason: reason,
+        } as const);
       });
     for (const entry of this.entries) {
       append(this.#byId, entry.licenseId, entry);
