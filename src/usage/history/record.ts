@@ -37,7 +37,7 @@ export interface Open {
 
 const count = z.int().check(z.gte(0));
 const text = z.optional(z.string());
-const outcomeSchema = z.object({
+export const outcomeSchema = z.object({
   state: z.string(),
   mode: z.string(),
   reason: z.string(),

@@ -83,7 +83,7 @@ function expiriesPlot(entries: readonly Entry[], now: Instant): Markup {
   const bars = [...counts].map(([month, count], at) => {
     const height = Math.max(1, Math.round((count / most) * 80));
     const year = (at === 0 || month.endsWith("-01")) && month.slice(0, 4);
-    return html`<li><a href="${address("licenses", { month })}"><svg><text x="50%" y="${95 - height}%">${count}</text><rect x="15%" y="${100 - height}%" width="70%" height="${height}%" rx="3"/></svg><span class="unseen"> in </span>${monthText(month).slice(0, 3)} <small>${year}</small></a></li>`;
+    return html`<li><a href="${address("licenses", { month })}"><svg><text x="50%" y="${95 - height}%">${numberText(count)}</text><rect x="15%" y="${100 - height}%" width="70%" height="${height}%" rx="3"/></svg><span class="unseen"> in </span>${monthText(month).slice(0, 3)} <small>${year}</small></a></li>`;
   });
   return html`<section class="card"><div class="heading"><h2>Expiries by month</h2><span class="quiet">Not yet renewed</span></div><ol class="months">${bars}</ol></section>`;
 }

@@ -3,6 +3,7 @@ import * as z from "zod/mini";
 import { describeIssues } from "../../../license/verify/input/schema.js";
 import { decodeText } from "../../../license/verify/input/text.js";
 import { quote } from "../../../text/wording.js";
+import { outcomeSchema } from "../../../usage/history/record.js";
 import type { ScopedReport } from "../../../usage/render/assess.js";
 import { IssuerError } from "../../issuer-error.js";
 import { BatchError } from "../../plans/batch.js";
@@ -35,16 +36,7 @@ const daySchema = z.object({
   excess: z.optional(z.object({ used: count, limit: count })),
 });
 
-const changeSchema = z.object({
-  at: time,
-  state: z.string(),
-  mode: z.string(),
-  reason: z.string(),
-  licenseId: text,
-  coherent: text,
-  coherentReason: text,
-  omittedAfter: z.optional(count),
-});
+const changeSchema = z.extend(outcomeSchema, { at: time, omittedAfter: z.optional(count) });
 
 const licenseSchema = z.object({
   namespace: z.string(),
