@@ -9,7 +9,7 @@ COPY package.json package-lock.json ./
 # Behind a private registry, add: --secret id=npmrc,src=$HOME/.npmrc
 RUN --mount=type=secret,id=npmrc,target=/root/.npmrc npm ci --ignore-scripts
 COPY . .
-RUN npm run build && echo '{"type":"module"}' > dist/runtime/package.json
+RUN npm run build
 
 FROM ${RUNTIME_IMAGE}
 LABEL org.opencontainers.image.title="Signet" org.opencontainers.image.licenses="Apache-2.0"

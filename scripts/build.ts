@@ -28,7 +28,7 @@ const shared: BuildOptions = {
 const REQUIRE =
   'import { createRequire as signetRequire } from "node:module"; const require = signetRequire(import.meta.url);';
 
-async function bin(name: string, entry: string, outdir: string): Promise<void> {
+async function bin(name: string, entry: string, outdir: string, options: BuildOptions = {}): Promise<void> {
   const banner = { js: `#!/usr/bin/env node\n${REQUIRE}` };
   const { metafile } = await build({
     ...shared,
@@ -37,14 +37,15 @@ async function bin(name: string, entry: string, outdir: string): Promise<void> {
     splitting: true,
     banner,
     metafile: true,
+    ...options,
   });
   writeNotices(metafile, outdir);
-  chmodSync(`${outdir}/${name}.js`, 0o755);
 }
 
 rmSync("dist", { recursive: true, force: true });
 await buildLibraries(shared, REQUIRE);
-await bin("signet", "src/cli/main.ts", "dist/runtime");
+await bin("commands", "src/cli/main.ts", "dist/runtime", { outExtension: { ".js": ".mjs" } });
 await addSidecarBundle(shared, "dist/runtime");
 // A build of its own, so that no chunk with signing in it is shared with the runtime.
 await bin("signet-issuer", "src/cli/issuer/main.ts", "dist/issuer");
+for (const path of ["dist/runtime/signet.js", "dist/issuer/signet-issuer.js"]) chmodSync(path, 0o755);

@@ -1,45 +1,43 @@
 // A sidecar runs in every licensed pod, so it has a bundle of its own: one CommonJS file, which starts sooner
-// than the other commands' ES modules and in less memory.
-import { readFileSync, renameSync, writeFileSync } from "node:fs";
+// than the other commands' ES modules and in less memory. The `signet` bin is CommonJS too, and only chooses.
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { type BuildOptions, build, type Plugin } from "esbuild";
+import { type BuildOptions, build } from "esbuild";
+import { writeCodeCache } from "./code-cache.js";
 
+/** Compiling is half of a start. The compiled code is named for the Node that made it, and any other compiles for itself. */
 const LAUNCHER = `#!/usr/bin/env node
-import { createRequire } from "node:module";
-if (process.argv[2] === "sidecar") createRequire(import.meta.url)("./sidecar.cjs");
-else await import("./commands.js");
+if (process.argv[2] === "sidecar") {
+  const { existsSync, readFileSync } = require("node:fs");
+  const filename = require("node:path").join(__dirname, "sidecar.cjs");
+  const cache = \`\${filename}.\${process.version}-\${process.platform}-\${process.arch}.cache\`;
+  const script = new (require("node:vm").Script)(readFileSync(filename, "utf8"), {
+    filename,
+    cachedData: existsSync(cache) ? readFileSync(cache) : undefined,
+  });
+  if (require.main !== module) module.exports = { script, cache };
+  script.runInThisContext()(require);
+} else {
+  import("./commands.mjs");
+}
 `;
 
-const USE_OF_TABLE = /if \(this\.equals\(G\)\)\s+return wNAF\(n\)\.p;/;
-
-/**
- * On first use noble builds a table of 4,224 points, which repays its time and memory only over dozens of signatures.
- * Its source names the removal of this one call as the way to do without.
- */
-const withoutBaseTable: Plugin = {
-  name: "noble-without-base-table",
-  setup(bundler) {
-    bundler.onLoad({ filter: /@noble[\\/]ed25519[\\/]index\.js$/ }, ({ path }) => {
-      const source = readFileSync(path, "utf8");
-      if (!USE_OF_TABLE.test(source)) throw new Error("@noble/ed25519 has changed. Update USE_OF_TABLE.");
-      return { contents: source.replace(USE_OF_TABLE, "") };
-    });
-  },
-};
-
-/** Adds the sidecar to the built `signet` bin in `outdir`. */
+/** Adds the sidecar and the bin to the commands in `outdir`. */
 export async function addSidecarBundle(shared: BuildOptions, outdir: string): Promise<void> {
   const common: BuildOptions = { ...shared, format: "cjs", outdir, outExtension: { ".js": ".cjs" } };
   await build({ ...common, entryPoints: { yaml: "yaml" } });
   await build({
     ...common,
     entryPoints: { sidecar: "src/cli/sidecar-main.ts" },
-    plugins: [withoutBaseTable],
     // Only a sidecar outside a cluster, or with a Replicated license, reads YAML.
     alias: { yaml: "./yaml.cjs" },
     external: ["./yaml.cjs"],
+    // The launcher calls it.
+    banner: { js: "(function (require) {" },
+    footer: { js: "})" },
     supported: { "dynamic-import": false },
   });
-  renameSync(join(outdir, "signet.js"), join(outdir, "commands.js"));
-  writeFileSync(join(outdir, "signet.js"), LAUNCHER, { mode: 0o755 });
+  writeFileSync(join(outdir, "signet.js"), LAUNCHER);
+  writeFileSync(join(outdir, "package.json"), '{ "type": "commonjs" }\n');
+  await writeCodeCache(join(outdir, "signet.js"));
 }

@@ -1,7 +1,6 @@
 // The flags by which the sidecar and the gate find the license.
 import { type Command, Option } from "commander";
 import { readPinnedProducts } from "../disk/products.js";
-import { FileSource } from "../sidecar/sources/file-source.js";
 import { PublishedSource } from "../sidecar/sources/published-source.js";
 import type { Source } from "../sidecar/sources/source.js";
 import {
@@ -71,6 +70,8 @@ export async function openSource(flags: SourceFlags, warn: (problem: string) => 
   }
   const { license, tier, clusterId, stateDir, keepLastValid } = flags;
   const settings = { license, tier, clusterId, stateDir, keepLastValid, release };
+  // A sidecar in a cluster is spared its start-up time and memory.
+  const { FileSource } = await import("../sidecar/sources/file-source.js");
   const source = new FileSource({ ...settings, product, pinned, env: process.env, warn });
   await source.read(Date.now());
   return source;

@@ -6,7 +6,6 @@ import type { LedgerAccess } from "../license/snapshot.js";
 import { type Evaluation, type Facts, NOTHING, type Verdict } from "../license/verdict.js";
 import type { VerifiedArtifacts } from "../license/verify/verify-artifacts.js";
 import type { SdkLicense } from "./replicated/sdk-license.js";
-import { servedLicense } from "./replicated/served-license.js";
 import { jsonReply, type Reply, type TaggedReply, taggedReply } from "./reply.js";
 import type { Reading } from "./sources/source.js";
 
@@ -85,7 +84,9 @@ export class Answers {
   replicated(): Promise<SdkLicense> {
     const { evaluation, features, limits } = this;
     const inputs = { verified: this.#verified, facts: this.#facts, decidedAt: this.#decidedAt };
-    this.#replicated ??= servedLicense({ evaluation, features, limits, ...inputs });
+    this.#replicated ??= import("./replicated/served-license.js").then(({ servedLicense }) =>
+      servedLicense({ evaluation, features, limits, ...inputs }),
+    );
     return this.#replicated;
   }
 }

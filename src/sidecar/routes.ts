@@ -1,14 +1,13 @@
 // The entitlement API, which is served on loopback alone.
 import type { IncomingMessage, ServerResponse } from "node:http";
 import type { Instant } from "../api/time.js";
+import { REPLICATED_FILE } from "../license/files.js";
 import type { Answers } from "./answers.js";
 import type { EventStreams } from "./event-streams.js";
 import { meterCall, seatCall, seatsCall } from "./ledger/calls.js";
 import type { Counter } from "./ledger/counter.js";
 import type { LiveVerdict } from "./live-verdict.js";
 import { bulkReply, flagReply, refuseBody } from "./ofrep.js";
-import { fieldReply, fieldsReply, infoReply, SDK_NOT_READY, SDK_NOT_SERVED } from "./replicated/replies.js";
-import { isReplicated, type SdkLicense } from "./replicated/sdk-license.js";
 import { errorReply, jsonReply, methodNotAllowed, type Reply, send, taggedReply, unlessUnchanged } from "./reply.js";
 import type { Tally } from "./tally.js";
 
@@ -56,9 +55,9 @@ export const ROUTES: readonly Route[] = [
   { path: "/v1/proof", methods: READ, answer: proof },
   { path: "/ofrep/v1/evaluate/flags/", methods: ["POST"], answer: flags },
   { path: "/ofrep/v1/evaluate/flags", methods: ["POST"], answer: flags },
-  sdkRoute("/api/v1/license/info", infoReply),
-  sdkRoute("/api/v1/license/fields", fieldsReply),
-  sdkRoute("/api/v1/license/fields/", fieldReply),
+  sdkRoute("/api/v1/license/info", "infoReply"),
+  sdkRoute("/api/v1/license/fields", "fieldsReply"),
+  sdkRoute("/api/v1/license/fields/", "fieldReply"),
 ];
 
 const NOT_FOUND = errorReply(
@@ -80,6 +79,14 @@ const NOT_READY = jsonReply(
   { allowed: false, error: "not_ready", message: "The license has not reached this pod yet. Try again shortly." },
   ["Retry-After", "1"],
 );
+
+// An error is a JSON string, as in Replicated's SDK. An object would decode as a field with no value, which means "never expires".
+// For the same reason neither is a 404, which says that the license has no such field.
+const SDK_NOT_SERVED = jsonReply(501, "These routes are not served. Start the sidecar with --serve-replicated.");
+const SDK_NOT_READY = jsonReply(503, "The license has not reached this pod yet. Try again shortly.", [
+  "Retry-After",
+  "1",
+]);
 
 export async function serveApi(api: Api, request: IncomingMessage, response: ServerResponse): Promise<void> {
   const routed = route(api, request, response);
@@ -125,12 +132,14 @@ function matches({ path: start, hasHolder }: Route, path: string): boolean {
   return path.startsWith(start) && path !== start && (!hasHolder || path.includes("/", start.length));
 }
 
-function sdkRoute(path: string, reply: (license: SdkLicense, name: string) => Reply): Route {
+/** Few sidecars serve these, so their code is loaded on first use. */
+function sdkRoute(path: string, reply: "infoReply" | "fieldsReply" | "fieldReply"): Route {
   return {
     path,
     methods: READ,
     isSdk: true,
-    answer: async ({ name }, answers) => reply(await answers.replicated(), name),
+    answer: async ({ name }, answers) =>
+      (await import("./replicated/replies.js"))[reply](await answers.replicated(), name),
   };
 }
 
@@ -159,7 +168,7 @@ function events({ api, request, response }: Call): undefined {
 function proof({ api, request }: Call, answers: Answers): Reply {
   if (!api.servesProof) return NO_PROOF;
   const { license } = answers.evaluation;
-  return license && isReplicated(license) ? SECRET_PROOF : unlessUnchanged(request, taggedReply(answers.proof()));
+  return license?.files.has(REPLICATED_FILE) ? SECRET_PROOF : unlessUnchanged(request, taggedReply(answers.proof()));
 }
 
 async function flags({ api, request, name }: Call): Promise<Reply> {

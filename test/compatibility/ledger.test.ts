@@ -2,9 +2,9 @@
 import { join } from "node:path";
 import { assert, expect, it } from "vitest";
 import { ledgerFile } from "../../src/state/ledger/ledger-file.js";
-import { hashOfHolder } from "../../src/usage/ledger/messages.js";
 import { releasedFor } from "../../src/usage/ledger/rules.js";
 import { useOf } from "../../src/usage/ledger/use.js";
+import { hashOfHolder } from "../../src/usage/ledger/wire.js";
 import { meter, seats, sync, wanting } from "../usage/ledger/reports.js";
 
 const at = Date.parse("2026-03-10T12:00:00Z");

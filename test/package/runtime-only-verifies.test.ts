@@ -28,7 +28,7 @@ async function sourcesOf(entryPoints: string[]) {
 }
 
 function marksIn(folder: string) {
-  const bundles = readdirSync(folder).filter((name) => /\.c?js$/.test(name));
+  const bundles = readdirSync(folder).filter((name) => /\.[cm]?js$/.test(name));
   expect(bundles).not.toEqual([]);
   const texts = bundles.map((name) => readFileSync(join(folder, name), "utf8"));
   return MARKS_OF_THE_ISSUER.filter((mark) => texts.some((text) => mark.test(text)));

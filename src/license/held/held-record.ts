@@ -1,5 +1,6 @@
 // What an installation holds, as it is stored: in a Secret, or in a state folder.
 import * as z from "zod/mini";
+import { $ZodError } from "zod/v4/core";
 import { productSpecSchema } from "../../api/product-spec.js";
 import { type Instant, timeSchema } from "../../api/time.js";
 import { decodeFiles, encodeFiles, type Files } from "../files.js";
@@ -54,8 +55,7 @@ export function decodeHeld(
     const held = { ...rest, product: open(product.name, product.spec), keys: trustedKeys({ keys }) };
     return { productName: product.name, held };
   } catch (error) {
-    if (error instanceof SyntaxError || error instanceof z.core.$ZodError || error instanceof Rejection)
-      return undefined;
+    if (error instanceof SyntaxError || error instanceof $ZodError || error instanceof Rejection) return undefined;
     throw error;
   }
 }

@@ -5,21 +5,17 @@ import { underTierRules, type VerifiedLicense } from "../terms.js";
 import { mapClaims, type SignedContent } from "./claims/mapping.js";
 import type { MappedFormat } from "./claims/pointers.js";
 import { verifyDetached } from "./formats/detached.js";
-import { openJwt } from "./formats/jwt.js";
-import { openKeygen } from "./formats/keygen.js";
 import { unpackOneFile } from "./formats/license-file.js";
-import { openReplicated } from "./formats/replicated.js";
-import { openSignedJson } from "./formats/signed-json.js";
 import { WrongKind } from "./input/kinds.js";
 
 type Reader = (files: Files, product: Product, clusterId?: string) => Promise<SignedContent>;
 
-/** Each verifies a signature, and hands over what was signed. */
+/** Each verifies a signature, and hands over what was signed. It is loaded on first use, since a sidecar needs one at most. */
 export const READERS: Readonly<Record<MappedFormat, Reader>> = {
-  "signed-json": openSignedJson,
-  jwt: openJwt,
-  keygen: openKeygen,
-  replicated: openReplicated,
+  "signed-json": async (files, product) => (await import("./formats/signed-json.js")).openSignedJson(files, product),
+  jwt: async (files, product) => (await import("./formats/jwt.js")).openJwt(files, product),
+  keygen: async (...inputs) => (await import("./formats/keygen.js")).openKeygen(...inputs),
+  replicated: async (files, product) => (await import("./formats/replicated.js")).openReplicated(files, product),
 };
 
 /**

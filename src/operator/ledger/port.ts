@@ -6,13 +6,9 @@ import type { Logger } from "pino";
 import { FailureLog } from "../../kube/failures/failure-log.js";
 import { readBody } from "../../text/body.js";
 import { parseJson } from "../../usage/history/stored-times.js";
-import {
-  type LedgerAnswer,
-  type LedgerRequest,
-  MAX_MESSAGE_BYTES,
-  requestSchema,
-} from "../../usage/ledger/messages.js";
+import { type LedgerAnswer, type LedgerRequest, requestSchema } from "../../usage/ledger/messages.js";
 import { isSealOf, LEDGER_PATH, SEAL_HEADER, seal, unseal } from "../../usage/ledger/sealing.js";
+import { MAX_MESSAGE_BYTES } from "../../usage/ledger/wire.js";
 import type { LedgerActivity } from "../metrics.js";
 
 /** On the Lease: where the holder's port is, once it is open. */

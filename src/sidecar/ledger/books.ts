@@ -1,7 +1,8 @@
 // The books of all the product's seats and meters.
 import { grantedLimit } from "../../license/entitlements.js";
 import type { Verdict } from "../../license/verdict.js";
-import { type LedgerAnswer, MAX_SPELLS, type Sync } from "../../usage/ledger/messages.js";
+import type { LedgerAnswer, Sync } from "../../usage/ledger/messages.js";
+import { MAX_SPELLS } from "../../usage/ledger/wire.js";
 import type { Answers } from "../answers.js";
 import type { Draft, Rule } from "./grant.js";
 import { type Clocks, MeterBook } from "./meter-book.js";

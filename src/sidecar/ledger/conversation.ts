@@ -4,15 +4,20 @@ import type { Logger } from "pino";
 import { SECOND } from "../../api/time.js";
 import { TICK_MS } from "../../state/ledger/attendance.js";
 import { messageOf } from "../../text/wording.js";
-import { type LedgerAnswer, type Listen, LONGEST_LISTEN_MS } from "../../usage/ledger/messages.js";
+import type { LedgerAnswer, LedgerRequest, Listen } from "../../usage/ledger/messages.js";
+import { LONGEST_LISTEN_MS } from "../../usage/ledger/wire.js";
 import { pause } from "../sources/source.js";
 import type { Books } from "./books.js";
-import type { Link } from "./links.js";
 
 /** How long a call waits for the ledger, over all its tries. */
 const PATIENCE_MS = 3 * SECOND;
 const MAX_TRIES = 4;
 const RETRY_MS = 50;
+
+export interface Link {
+  send(request: LedgerRequest, timeoutMs: number, signal?: AbortSignal): Promise<LedgerAnswer>;
+  close(): Promise<void>;
+}
 
 export interface ConversationOptions {
   books: Books;

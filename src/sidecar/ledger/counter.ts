@@ -3,13 +3,10 @@ import type { Logger } from "pino";
 import type { Instant } from "../../api/time.js";
 import { sha256Hex } from "../../license/digest.js";
 import type { LedgerAccess } from "../../license/snapshot.js";
-import { LedgerKeeper } from "../../state/ledger/keeper.js";
-import { ledgerFile } from "../../state/ledger/ledger-file.js";
 import type { Answers } from "../answers.js";
 import { Books } from "./books.js";
-import { Conversation } from "./conversation.js";
+import { Conversation, type Link } from "./conversation.js";
 import { fits, isGranted, type Outcome } from "./grant.js";
-import { httpLink, type Link, ownLink } from "./links.js";
 import type { MeterBook } from "./meter-book.js";
 import { RecentIds } from "./recent-ids.js";
 import type { SeatBook } from "./seat-book.js";
@@ -121,12 +118,13 @@ export class Counter {
     return outcome;
   }
 
+  /** Its code is loaded only now, which spares every other sidecar the time and the memory. */
   #link({ verdict }: Answers): Link {
     const { ownLedger, clock: now } = this.#options;
-    if (!ownLedger) return httpLink(() => this.#access);
-    return ownLink(
-      new LedgerKeeper({ store: ledgerFile(ownLedger.folder, verdict.product), now, monotonic, findMs: 0 }),
-    );
+    const loading = ownLedger
+      ? import("./own-link.js").then(({ ownLink }) => ownLink(ownLedger.folder, verdict.product, { now, monotonic }))
+      : import("./http-link.js").then(({ httpLink }) => httpLink(() => this.#access));
+    return { send: async (...request) => (await loading).send(...request), close: async () => (await loading).close() };
   }
 }
 

@@ -1,7 +1,8 @@
 // What this sidecar has counted on one meter, and the block that it may spend without asking.
 import { type Instant, SECOND } from "../../api/time.js";
 import { type Period, periodAt } from "../../usage/ledger/ledger.js";
-import { MAX_PERIODS, type MeterAnswer, type MeterReport } from "../../usage/ledger/messages.js";
+import type { MeterAnswer, MeterReport } from "../../usage/ledger/messages.js";
+import { MAX_PERIODS } from "../../usage/ledger/wire.js";
 import { type Draft, fits, isGranted, type Outcome, provisionalOutcome, type Rule, Waiting } from "./grant.js";
 
 /** How long a call waits for the blocks of other sidecars to come back. */

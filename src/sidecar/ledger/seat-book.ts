@@ -1,12 +1,7 @@
 // The seats of one limit that are held through this sidecar. Times are on the monotonic clock.
 import { SECOND } from "../../api/time.js";
-import {
-  hashOfHolder,
-  MAX_SPELLS,
-  type SeatsAnswer,
-  type SeatsReport,
-  splitHashes,
-} from "../../usage/ledger/messages.js";
+import type { SeatsAnswer, SeatsReport } from "../../usage/ledger/messages.js";
+import { hashOfHolder, MAX_SPELLS, splitHashes } from "../../usage/ledger/wire.js";
 import { type Draft, isGranted, type Outcome, provisionalOutcome, type Rule, Waiting } from "./grant.js";
 
 interface Seat {

@@ -49,10 +49,6 @@ export interface SdkLicense {
   version?: "v1" | "v2";
 }
 
-export function isReplicated({ files }: VerifiedLicense): boolean {
-  return files.has(REPLICATED_FILE);
-}
-
 /** With its secrets. Undefined for a license of another format. */
 export async function asSigned({ files }: VerifiedLicense): Promise<SdkLicense | undefined> {
   const file = files.get(REPLICATED_FILE);

@@ -1,34 +1,15 @@
 // What a sidecar and the ledger say to each other. Either side passes over the fields that it does not know.
-import { createHmac } from "node:crypto";
+
 import * as z from "zod/mini";
 import { MAX_SEAT_SECONDS, MAX_SEATS_AND_METERS } from "../../api/product-spec.js";
 import { instantSchema } from "../history/stored-times.js";
-
-export const MAX_MESSAGE_BYTES = 1024 * 1024;
-export const LONGEST_LISTEN_MS = 10_000;
-/** A sidecar reports the present period of a meter, and the earlier ones that are not settled. */
-export const MAX_PERIODS = 8;
-
-/** In one message, over all its limits. */
-export const MAX_SPELLS = 5_000;
-
-const HASH_LENGTH = 12;
-
-export function hashOfHolder(holderKey: string, holder: string): string {
-  return createHmac("sha256", holderKey).update(holder).digest("base64url").slice(0, HASH_LENGTH);
-}
+import { HASH_LENGTH, LONGEST_LISTEN_MS, MAX_PERIODS, MAX_SPELLS } from "./wire.js";
 
 /** Hashes travel and rest end to end in one string, which is a fifth shorter than a list and far quicker to check. */
 export const hashesSchema = z.string().check(
   z.regex(/^[\w-]*$/),
   z.refine(({ length }) => length % HASH_LENGTH === 0),
 );
-
-export function splitHashes(hashes: string): string[] {
-  return Array.from({ length: hashes.length / HASH_LENGTH }, (_, at) =>
-    hashes.slice(at * HASH_LENGTH, (at + 1) * HASH_LENGTH),
-  );
-}
 
 export const wholeSchema = z.int().check(z.minimum(0));
 const name = z.string().check(z.maxLength(512));

@@ -3,7 +3,8 @@ import * as z from "zod/mini";
 import { instantSchema, parseJson } from "../history/stored-times.js";
 import type { Ledger, Seats } from "./ledger.js";
 import { memberSchema } from "./members.js";
-import { hashesSchema, splitHashes, wholeSchema } from "./messages.js";
+import { hashesSchema, wholeSchema } from "./messages.js";
+import { splitHashes } from "./wire.js";
 
 export const MAX_LEDGER_BYTES = 8 * 1024 * 1024;
 

@@ -1,7 +1,8 @@
 // The rules of seats.
 import type { Instant } from "../../api/time.js";
 import { BOUNDS, type Claims, type Ledger, notePeak, type Seats, type SidecarId } from "./ledger.js";
-import { type SeatsAnswer, type SeatsReport, splitHashes } from "./messages.js";
+import type { SeatsAnswer, SeatsReport } from "./messages.js";
+import { splitHashes } from "./wire.js";
 
 export interface Claimant {
   sidecar: SidecarId;

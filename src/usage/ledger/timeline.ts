@@ -2,8 +2,9 @@
 import type { Instant } from "../../api/time.js";
 import { type Interval, union } from "../history/intervals.js";
 import { BOUNDS, type Ledger, notePeak, Store } from "./ledger.js";
-import { MAX_SPELLS, type SeatsReport, splitHashes } from "./messages.js";
+import type { SeatsReport } from "./messages.js";
 import type { Applied, SyncContent } from "./rules.js";
+import { MAX_SPELLS, splitHashes } from "./wire.js";
 
 interface Spell {
   holder: string;

@@ -2,9 +2,9 @@ import fc from "fast-check";
 import { expect, it } from "vitest";
 import { DAY } from "../../../src/api/time.js";
 import { BOUNDS, type Ledger, Store } from "../../../src/usage/ledger/ledger.js";
-import { splitHashes } from "../../../src/usage/ledger/messages.js";
 import { decodeLedger, encodeLedger } from "../../../src/usage/ledger/record.js";
 import { reclaimable, releasedFor } from "../../../src/usage/ledger/rules.js";
+import { splitHashes } from "../../../src/usage/ledger/wire.js";
 import { type Holders, hash, hashes, NOW, newLedger, SEEDED, seats, sync } from "./reports.js";
 
 const SIDECARS = ["a", "b", "c"];

@@ -1,9 +1,9 @@
 import fc from "fast-check";
 import { expect, it } from "vitest";
 import { emptyLedger } from "../../../src/usage/ledger/ledger.js";
-import { hashOfHolder } from "../../../src/usage/ledger/messages.js";
 import { applySync } from "../../../src/usage/ledger/rules.js";
 import { Timelines } from "../../../src/usage/ledger/timeline.js";
+import { hashOfHolder } from "../../../src/usage/ledger/wire.js";
 
 const NOW = Date.UTC(2030, 0, 15, 12);
 const spell = fc.record({ holder: fc.nat(6), from: fc.nat(30), length: fc.nat(10), isProvisional: fc.boolean() });

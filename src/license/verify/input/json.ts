@@ -27,7 +27,7 @@ export function parseJsonObject(text: string, name: string): JsonDocument {
   const unclosed = checkDepth(tokens, name);
   const value = parseTokens(tokens);
   if (!isRecord(value)) {
-    const cause = /^\{\s*[“„]/.test(text)
+    const cause = /^\{\s*[\u201c\u201e]/.test(text)
       ? "has typographic quotes, which a word processor or mail client put in"
       : unclosed
         ? "is cut off: its JSON is incomplete"

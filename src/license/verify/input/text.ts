@@ -89,7 +89,7 @@ function decodeUnicode(bytes: Uint8Array): string | undefined {
     if (first === 0 && second === 0) return decodeUtf32(bytes, false);
     if ((first === 0xff && second === 0xfe) || second === 0) return decodeUtf16(bytes, true);
     if ((first === 0xfe && second === 0xff) || first === 0) return decodeUtf16(bytes, false);
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes).replace(/^ï»¿/, "");
+    return new TextDecoder("utf-8", { fatal: true }).decode(bytes).replace(/^\xef\xbb\xbf/, "");
   } catch {
     return undefined;
   }

@@ -1,17 +1,12 @@
-// The ways to a ledger: over HTTP to the operator, or to one that this process keeps.
+// The way to the operator's ledger.
 import { Agent, request as httpRequest, type IncomingMessage, type RequestOptions } from "node:http";
 import type { LedgerAccess } from "../../license/snapshot.js";
-import { TICK_MS } from "../../state/ledger/attendance.js";
-import type { LedgerKeeper } from "../../state/ledger/keeper.js";
 import { readBody } from "../../text/body.js";
 import { parseJson } from "../../usage/history/stored-times.js";
-import { answerSchema, type LedgerAnswer, type LedgerRequest, MAX_MESSAGE_BYTES } from "../../usage/ledger/messages.js";
+import { answerSchema } from "../../usage/ledger/messages.js";
 import { LEDGER_PATH, SEAL_HEADER, type Sealed, seal, unseal } from "../../usage/ledger/sealing.js";
-
-export interface Link {
-  send(request: LedgerRequest, timeoutMs: number, signal?: AbortSignal): Promise<LedgerAnswer>;
-  close(): Promise<void>;
-}
+import { MAX_MESSAGE_BYTES } from "../../usage/ledger/wire.js";
+import type { Link } from "./conversation.js";
 
 const NO_LEDGER =
   "The snapshot names no ledger. The operator needs --ledger-port and --ledger-url, which its chart sets unless ledger.enabled is false.";
@@ -39,18 +34,6 @@ export function httpLink(access: () => LedgerAccess | undefined): Link {
       return answer;
     },
     close: async () => agent.destroy(),
-  };
-}
-
-export function ownLink(keeper: LedgerKeeper): Link {
-  // A store that fails here fails the next sync too, which reports it.
-  const ticking = setInterval(() => void keeper.tick().catch(() => undefined), TICK_MS).unref();
-  return {
-    send: (request) => keeper.answer("own", request),
-    close() {
-      clearInterval(ticking);
-      return keeper.close().catch(() => undefined);
-    },
   };
 }
 
