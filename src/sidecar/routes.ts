@@ -8,7 +8,15 @@ import { meterCall, seatCall, seatsCall } from "./ledger/calls.js";
 import type { Counter } from "./ledger/counter.js";
 import type { LiveVerdict } from "./live-verdict.js";
 import { bulkReply, flagReply, refuseBody } from "./ofrep.js";
-import { errorReply, jsonReply, methodNotAllowed, type Reply, send, taggedReply, unlessUnchanged } from "./reply.js";
+import {
+  errorReply,
+  jsonReply,
+  methodNotAllowed,
+  type Reply,
+  sendSoon,
+  taggedReply,
+  unlessUnchanged,
+} from "./reply.js";
 import type { Tally } from "./tally.js";
 
 export interface Api {
@@ -91,7 +99,7 @@ const SDK_NOT_READY = jsonReply(503, "The license has not reached this pod yet. 
 export async function serveApi(api: Api, request: IncomingMessage, response: ServerResponse): Promise<void> {
   const routed = route(api, request, response);
   const reply = routed instanceof Promise ? await routed : routed;
-  if (reply) send(response, reply);
+  if (reply) sendSoon(response, reply);
 }
 
 /** A feature that was asked for before costs one look-up. Returns whether it was one. */
@@ -104,7 +112,7 @@ export function serveCached(
   const reply = method === "GET" ? answers?.cached(url) : undefined;
   if (!answers || !reply) return false;
   tally.feature(answers, reply.feature, reply.status === 200);
-  send(response, reply);
+  sendSoon(response, reply);
   return true;
 }
 

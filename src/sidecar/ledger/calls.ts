@@ -29,6 +29,8 @@ const consumptionSchema = z.object({
   id: z.nullish(z.string().check(z.minLength(1), z.maxLength(MAX_ID_LENGTH))),
 });
 
+type Consumption = z.infer<typeof consumptionSchema>;
+
 const RELEASED: Reply = { status: 204, headers: [], body: "" };
 const TOO_LARGE = errorReply(
   413,
@@ -81,7 +83,7 @@ export async function meterCall(call: CountCall, answers: Answers): Promise<Repl
   await Promise.resolve();
   const body = arrivedBody(request) ?? (await readBody(request, MAX_BODY_BYTES));
   if (!body) return TOO_LARGE;
-  const { amount, id } = parseJson(consumptionSchema, body.toString().trim()) ?? {};
+  const { amount, id } = consumptionIn(body) ?? {};
   if (amount === undefined) return BAD_BODY;
   const outcome = answers.verdict.mode === "Denied" ? "refused" : api.counter.consume(book, amount, id ?? undefined);
   return whenDecided(outcome, (decided) =>
@@ -92,6 +94,15 @@ export async function meterCall(call: CountCall, answers: Answers): Promise<Repl
 export function seatsCall(call: CountCall, answers: Answers): Reply | Promise<Reply> {
   const book = call.api.counter.books.seats.get(call.name);
   return book ? countReply(call.api.counter, answers, book) : withoutBook(call, answers, "Seats");
+}
+
+let lastBody: { text: string; consumption: Consumption | undefined } | undefined;
+
+/** Most apps send the same body each time. */
+function consumptionIn(body: Buffer): Consumption | undefined {
+  const text = body.toString();
+  if (text !== lastBody?.text) lastBody = { text, consumption: parseJson(consumptionSchema, text.trim()) };
+  return lastBody.consumption;
 }
 
 /** Undefined unless all of it is here. Taking a small body as a stream would cost a fifth of the call. */
