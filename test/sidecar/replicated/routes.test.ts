@@ -332,7 +332,7 @@ describe("the built sidecar", () => {
     const sidecar = await runSidecar(["--published", publish(folder(), snapshot), "--serve-replicated"], { env });
     for (const route of ROUTES) expect((await sidecar.ask(route)).status).toBe(200);
     await sidecar.stop();
-    await expect.poll(sidecar.stderr).toContain("sidecar.cjs");
+    await expect.poll(sidecar.stderr).toContain("signet.js");
     expect(sidecar.stderr().includes("yaml.cjs")).toBe(loads);
   });
 });
