@@ -13,6 +13,7 @@ import { type Artifacts, artifactsOf, type Files } from "../../license/files.js"
 import { isFault, Rejection } from "../../license/reasons.js";
 import { printable, quote, quoteList } from "../../text/wording.js";
 import { isTypo, reportText } from "../check-text.js";
+import { collectEarly } from "../heap.js";
 import { atOption, clusterIdOption, type Output, outputOption, productOption, tierOption } from "../options.js";
 import { readProductFlag } from "../product-flag.js";
 import { EXIT, UsageError } from "../program.js";
@@ -109,6 +110,7 @@ async function readRelease(folder: string): Promise<Files> {
 }
 
 async function readRendered(paths: readonly string[]): Promise<Rendered> {
+  collectEarly();
   const rendered = new Rendered();
   for await (const { name, bytes } of readObjectFiles(paths, process.stdin)) {
     for (const object of objectsIn(bytes, name)) rendered.add(object);

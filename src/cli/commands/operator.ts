@@ -2,7 +2,6 @@ import { randomBytes } from "node:crypto";
 import type { Server } from "node:http";
 import { isIP } from "node:net";
 import { hostname } from "node:os";
-import { setFlagsFromString } from "node:v8";
 import { Command, InvalidArgumentError } from "commander";
 import { CLASS_PATTERN } from "../../api/license-resource.js";
 import { readPinnedProducts } from "../../disk/products.js";
@@ -13,6 +12,7 @@ import { LedgerPort, type PortSettings } from "../../operator/ledger/port.js";
 import { noActivity, operatorMetrics } from "../../operator/metrics.js";
 import { runOperator } from "../../operator/operator.js";
 import { messageOf } from "../../text/wording.js";
+import { collectEarly } from "../heap.js";
 import { portOption, productsDirOption, wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
 import { createLogger, logLevelOption, stopSignal } from "../service.js";
@@ -80,8 +80,7 @@ export function command(): Command {
 async function run(flags: Flags): Promise<void> {
   const ledger = ledgerSettings(flags);
   const signal = stopSignal();
-  // By default V8 lets the heap grow to four times what is live before it collects, which a pod pays for in its limit.
-  setFlagsFromString("--heap-growing-percent=15");
+  collectEarly();
   const log = createLogger(flags.logLevel);
   const pinned = await readPinnedProducts(flags.productsDir);
   const connection = connectOrExplain(flags.kubeconfig);

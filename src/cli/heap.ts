@@ -1,0 +1,6 @@
+import { setFlagsFromString } from "node:v8";
+
+/** By default V8 lets the heap grow to four times what is live before it collects, which a container pays for in its limit. */
+export function collectEarly(): void {
+  setFlagsFromString("--heap-growing-percent=15");
+}
