@@ -9,6 +9,7 @@ const BENCHES: Record<string, () => Promise<{ measure: () => Promise<Figure[]> }
   operator: () => import("./operator.js"),
   bundle: () => import("./bundle.js"),
   usage: () => import("./usage.js"),
+  issuer: () => import("./issuer.js"),
   check: () => import("./check.js"),
   ledger: () => import("./ledger.js"),
 };
