@@ -31,6 +31,9 @@ const WRITERS: Partial<Record<Format, Writer>> = {
   jwt: writeJwt,
 };
 
+/** Each file waits for the disk, and those waits can overlap. */
+const STORED_AT_ONCE = 16;
+
 export interface Issuance {
   record: LicenseRecord;
   /** The folder with the customer's files. */
@@ -78,9 +81,23 @@ export async function signAll(
   const signer = await openSigner(issuer, forLicenses(product));
   return openRecords(folder).licenses.exclusively(async () => {
     const [plans, issuances]: [readonly Plan[], Issuance[]] = [await makePlans(), []];
-    for (const plan of plans) {
-      const record = await signed(issuer, plan, signer);
-      issuances.push({ ...(await store(issuer, record, outOf(record.licenseId))), warnings: plan.warnings });
+    for (let at = 0; at < plans.length; at += STORED_AT_ONCE) {
+      const storing: Promise<Issuance>[] = [];
+      try {
+        for (const plan of plans.slice(at, at + STORED_AT_ONCE)) {
+          const record = await signed(issuer, plan, signer);
+          const stored = store(issuer, record, outOf(record.licenseId)).then((where) => ({
+            ...where,
+            warnings: plan.warnings,
+          }));
+          stored.catch(() => undefined);
+          storing.push(stored);
+        }
+      } finally {
+        // Nothing may be written once the lock has gone.
+        await Promise.allSettled(storing);
+      }
+      issuances.push(...(await Promise.all(storing)));
       onProgress?.(issuances.length, plans.length);
     }
     return issuances;

@@ -1,6 +1,6 @@
 // Writing that two issuers can do at once.
 import { randomBytes } from "node:crypto";
-import { link, mkdir, readdir, readFile, rm, stat, writeFile } from "node:fs/promises";
+import { link, mkdir, readdir, readFile, rm, stat, unlink, writeFile } from "node:fs/promises";
 import { hostname } from "node:os";
 import { dirname, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -37,13 +37,13 @@ export async function createFile(path: string, content: string | Uint8Array, mod
     });
     return await createLink(temporary, path);
   } finally {
-    await rm(temporary, { force: true });
+    await unlink(temporary).catch(() => undefined);
   }
 }
 
 /** Gives a file a second name. Returns false if that is taken. */
 export async function createLink(existing: string, path: string): Promise<boolean> {
-  await makeFolder(dirname(path));
+  if (dirname(existing) !== dirname(path)) await makeFolder(dirname(path));
   try {
     // Unlike a rename, a link refuses to replace. A FAT memory stick has none, and gets an exclusive write.
     await link(existing, path).catch(async (error: unknown) => {
