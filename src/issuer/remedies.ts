@@ -2,7 +2,8 @@
 import type { Fault, Reason } from "../license/reasons.js";
 
 const CUSTOMERS_REMEDY = /^(.*\.) (?:Ask (?:the vendor|for a)|Install the|Renew it at|Update the|Supply) .*$/s;
-const REISSUE = 'Sign it with a current key: "signet-issuer renew ID --same-expiry".';
+const REISSUE =
+  'Sign it with a current key: "signet-issuer renew ID --same-expiry", or all with "renew --signed-by KEY".';
 
 const REMEDIES: Partial<Record<Reason, string>> = {
   Expired: 'Renew it with "signet-issuer renew ID --days N".',

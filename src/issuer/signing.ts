@@ -46,7 +46,8 @@ export interface Issuance {
 export interface SigningOptions {
   /** Where a license's files go. By default, a folder named for its id under `licenses`. */
   outOf?: ((licenseId: string) => string) | undefined;
-  onProgress?: ((done: number, total: number) => void) | undefined;
+  /** Hears of each license once it is recorded, also in a run that fails later. */
+  onIssued?: ((issuance: Issuance, total: number) => void) | undefined;
 }
 
 /** Refuses what `signAll` would refuse. It signs with a key that is thrown away, and writes nothing. */
@@ -73,7 +74,7 @@ export async function signAll(
   options: SigningOptions = {},
 ): Promise<Issuance[]> {
   const { folder, product } = issuer;
-  const { outOf = (licenseId) => join(folder.licenses, fileNameOf(licenseId)), onProgress } = options;
+  const { outOf = (licenseId) => join(folder.licenses, fileNameOf(licenseId)), onIssued } = options;
   const foreseen = await makePlans();
   if (foreseen.length === 0) return [];
   writerOf(product);
@@ -90,7 +91,10 @@ export async function signAll(
             ...where,
             warnings: plan.warnings,
           }));
-          stored.catch(() => undefined);
+          stored.then(
+            (issuance) => onIssued?.(issuance, plans.length),
+            () => undefined,
+          );
           storing.push(stored);
         }
       } finally {
@@ -98,7 +102,6 @@ export async function signAll(
         await Promise.allSettled(storing);
       }
       issuances.push(...(await Promise.all(storing)));
-      onProgress?.(issuances.length, plans.length);
     }
     return issuances;
   });

@@ -5,7 +5,7 @@ import type { Issuer } from "../../issuer/keys/signer.js";
 import type { Batch } from "../../issuer/plans/batch.js";
 import type { Plan } from "../../issuer/plans/plan.js";
 import { withTimesAsText } from "../../issuer/records/shelf.js";
-import { type Issuance, rehearse, signAll } from "../../issuer/signing.js";
+import { type Issuance, rehearse, type SigningOptions, signAll } from "../../issuer/signing.js";
 import { fileNameOf } from "../../issuer/vendor-folder.js";
 import { plural, printable, shorten } from "../../text/wording.js";
 import { type Output, outputOption } from "../options.js";
@@ -59,7 +59,7 @@ export async function issueMany(issuer: Issuer, makeBatch: () => Promise<Batch>,
   else
     issued = await signAll(issuer, makePlans, {
       outOf: (id) => join(out, fileNameOf(id)),
-      onProgress: noteProgress,
+      onIssued: progress(),
     }).finally(endProgress);
   const { plans, skipped } = batch;
   warn(plans.flatMap(({ label, warnings }) => warnings.map((warning) => `${label}: ${warning}`)));
@@ -96,8 +96,11 @@ function issuedTable(issued: readonly Issuance[]): string {
   return rows.length > 0 ? tableText([["ID", "TIER", "EXPIRES", "CUSTOMER"], ...rows]) : "";
 }
 
-function noteProgress(done: number, total: number): void {
-  if (process.stderr.isTTY) process.stderr.write(`${CLEAR_LINE}Signed ${done} of ${total}`);
+function progress(): SigningOptions["onIssued"] {
+  let done = 0;
+  return (_, total) => {
+    if (process.stderr.isTTY) process.stderr.write(`${CLEAR_LINE}Signed ${++done} of ${total}`);
+  };
 }
 
 function endProgress(): void {

@@ -18,7 +18,7 @@ const REWORDINGS: readonly [RegExp, string][] = [
 
 export function inFormWords(message: string): string {
   const text = REWORDINGS.reduce((each, [pattern, words]) => each.replace(pattern, words), message);
-  return /"signet-issuer |--keys-dir|with --key/.test(text)
+  return /"signet-issuer |--keys-dir|with --key|sign command/.test(text)
     ? `${text} That is a job for whoever keeps the signing keys.`
     : text;
 }

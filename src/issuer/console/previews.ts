@@ -26,7 +26,6 @@ interface Common {
 
 export interface LicensesPreview extends Common, Batch {
   kind: "license" | "import";
-  done: number;
   issued: Issuance[];
 }
 
@@ -62,7 +61,6 @@ export async function previewLicenses(
     plans,
     at: issuer.now,
     state: "shown",
-    done: 0,
     issued: [],
     async sign(signing) {
       const makePlans = async (): Promise<Plan[]> => {
@@ -70,7 +68,7 @@ export async function previewLicenses(
         checkUnchanged(shown(again), shown(plans));
         return again;
       };
-      preview.issued = await signAll(signing, makePlans, { onProgress: (done) => (preview.done = done) });
+      preview.issued = await signAll(signing, makePlans, { onIssued: (issuance) => preview.issued.push(issuance) });
     },
   };
   return preview;

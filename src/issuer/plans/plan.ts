@@ -8,7 +8,7 @@ import type { Issuer } from "../keys/signer.js";
 import type { Order } from "../order.js";
 import { openRecords } from "../records/records.js";
 import { type Draft, draftOf, type Issued } from "./draft.js";
-import { checkLimitsGiven, checkTierName, checkTierRules, doubtsAbout } from "./tier-rules.js";
+import { checkLetterCase, checkLimitsGiven, checkTierName, checkTierRules, doubtsAbout } from "./tier-rules.js";
 
 export interface Plan {
   draft: Draft;
@@ -25,6 +25,7 @@ export function planIssue(issuer: Issuer, order: Order): Plan {
   const { product, now } = issuer;
   checkTierName(order, product);
   const draft = draftOf(order, product, now);
+  checkLetterCase(draft, product);
   checkTierRules(draft, product);
   checkLimitsGiven(draft, product, Object.keys(order.limits ?? {}));
   checkIdFree(issuer, draft);

@@ -3,6 +3,7 @@ import { DAY, formatTime, type Instant, SECOND } from "../../api/time.js";
 import { grantedLimit } from "../../license/entitlements.js";
 import type { Product } from "../../license/product/product.js";
 import { plural, quote, quoteList } from "../../text/wording.js";
+import type { Order } from "../order.js";
 import type { Draft } from "./draft.js";
 import { limitsLacking } from "./tier-rules.js";
 
@@ -11,12 +12,11 @@ interface Renewal {
   previous: Draft;
   product: Product;
   now: Instant;
-  /** The limits that the order names, if only to omit them. */
-  mentioned: readonly string[];
+  order: Order;
 }
 
 export function doubtsAboutRenewal(renewal: Renewal): string[] {
-  return [newNames, lackingLimits, paidDaysLost, endsEarlier, gap].flatMap((doubt) => doubt(renewal) || []);
+  return [newNames, lackingLimits, paidDaysLost, overlap, endsEarlier, gap].flatMap((doubt) => doubt(renewal) || []);
 }
 
 /** With no tiers to spell the names, the license that is renewed does. */
@@ -32,9 +32,9 @@ function newNames({ draft, previous, product: { spec } }: Renewal): string[] {
   ];
 }
 
-function lackingLimits({ draft, product, mentioned }: Renewal): string[] {
+function lackingLimits({ draft, product, order }: Renewal): string[] {
   return limitsLacking(draft, product)
-    .filter((name) => !mentioned.includes(name))
+    .filter((name) => !Object.hasOwn(order.limits ?? {}, name))
     .map(
       (name) =>
         `The license has no limit ${quote(name)}, so that is 0. Give --limit ${name}=N, or "omit" for N if none is meant.`,
@@ -57,6 +57,13 @@ function paidDaysLost({ draft, previous, now }: Renewal): string | false {
     `It grants less of ${quoteList(lost)}, and takes the place of a license that has ${plural(days, "paid day")} left. ` +
     `To keep those, give --starts ${next.endsWith("T00:00:00Z") ? next.slice(0, 10) : formatTime(expiresAt)}.`
   );
+}
+
+function overlap({ order: { starts, expires }, previous: { expiresAt }, draft }: Renewal): string | false {
+  if (starts === undefined || expires !== undefined || expiresAt === undefined || expiresAt - starts < DAY)
+    return false;
+  const days = Math.floor((Math.min(expiresAt, draft.expiresAt ?? Infinity) - starts) / DAY);
+  return `Its term counts from its start, so it repeats ${plural(days, "day")} that the license before it has already. To add to those, leave the start out.`;
 }
 
 function endsEarlier({ draft, previous }: Renewal): string | false {

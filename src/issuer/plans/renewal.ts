@@ -12,7 +12,7 @@ import { draftOf, type Issued } from "./draft.js";
 import { filesAt, issuedOf, verifyOwn } from "./outside-license.js";
 import { checkIdFree, type Plan } from "./plan.js";
 import { doubtsAboutRenewal } from "./renewal-doubts.js";
-import { checkLimitsGiven, checkTierName, checkTierRules, doubtsAbout } from "./tier-rules.js";
+import { checkLetterCase, checkLimitsGiven, checkTierName, checkTierRules, doubtsAbout } from "./tier-rules.js";
 
 export interface RenewalOptions {
   force?: boolean | undefined;
@@ -73,13 +73,13 @@ function renewalOf(issuer: Issuer, overview: Overview, previous: Issued, order: 
   if (!options.force) checkRenewable(overview, previous, options);
   if (order.tier !== previous.tier) checkTierName(order, product);
   const draft = draftOf(options.sameExpiry ? withExpiryOf(previous, order, now) : order, product, now, previous);
-  const mentioned = Object.keys(order.limits ?? {});
+  checkLetterCase(draft, product, previous);
   checkTierRules(draft, product);
-  if (draft.tier !== previous.tier) checkLimitsGiven(draft, product, mentioned);
+  if (draft.tier !== previous.tier) checkLimitsGiven(draft, product, Object.keys(order.limits ?? {}));
   checkIdFree(issuer, draft);
   const warnings = [
     ...doubtsAbout(draft, product, now),
-    ...doubtsAboutRenewal({ draft, previous, product, now, mentioned }),
+    ...doubtsAboutRenewal({ draft, previous, product, now, order }),
   ];
   return { draft, previous, warnings };
 }

@@ -57,15 +57,36 @@ export function checkLimitsGiven({ limits, tier }: Draft, { spec }: Product, men
   );
 }
 
-/** What is allowed, and more often a slip than meant. */
-export function doubtsAbout(draft: Draft, { spec }: Product, now: Instant): string[] {
+/** An app would never ask for "Users" where the product says "users". A name that the renewed license has may stay. */
+export function checkLetterCase(draft: Draft, { spec }: Product, previous?: Draft): void {
+  const { features, limits } = namesIn(spec, draft.tier);
+  const check = (kind: string, names: readonly string[], known: readonly string[]): void => {
+    for (const name of names.filter((each) => !known.includes(each))) {
+      const meant = known.find((each) => each.toLowerCase() === name.toLowerCase());
+      if (meant)
+        throw new IssuerError(
+          `The ${kind} ${quote(name)} differs from ${quote(meant)} only in letter case. Write it that way.`,
+        );
+    }
+  };
+  check("feature", draft.features, [...features, ...(previous?.features ?? [])]);
+  check("limit", Object.keys(draft.limits), [...limits, ...Object.keys(previous?.limits ?? {})]);
+}
+
+function namesIn(spec: Product["spec"], tier: string): { features: string[]; limits: string[] } {
   const tables = [...Object.values(spec.tiers ?? {}), spec.fallback ?? {}];
   const features = [
     ...tables.flatMap((table) => table.features ?? []),
-    ...(own(spec.tiers, draft.tier)?.alwaysFeatures ?? []),
+    ...(own(spec.tiers, tier)?.alwaysFeatures ?? []),
     ...Object.keys(spec.featuresOnlyIn ?? {}),
   ];
   const limits = [...tables, spec].flatMap((table) => Object.keys(table.limits ?? {}));
+  return { features, limits };
+}
+
+/** What is allowed, and more often a slip than meant. */
+export function doubtsAbout(draft: Draft, { spec }: Product, now: Instant): string[] {
+  const { features, limits } = namesIn(spec, draft.tier);
   const unknown = (kind: string, names: readonly string[], known: readonly string[]): string[] =>
     names
       .filter((name) => spec.tiers && !known.includes(name))

@@ -45,7 +45,13 @@ export function findLicenses(overview: Overview, text: string): { entries: reado
 
 /** A customer is known by its id, or else by its name. A lineage stays together when either changes, under the latest. */
 export function groupByCustomer(entries: readonly Entry[]): Map<string, Entry[]> {
-  const keyOf = ({ customerId, customer }: Entry): string => customerId ?? customer;
+  const withIds = grouped(entries, ({ customer, customerId }) => (customerId === undefined ? [] : [customer]));
+  // A license from before the customer had an id is theirs too, unless several ids have that name.
+  const keyOf = ({ customerId, customer }: Entry): string => {
+    if (customerId !== undefined) return customerId;
+    const [id, another] = new Set(withIds.get(customer)?.map((each) => each.customerId));
+    return (another === undefined ? id : undefined) ?? customer;
+  };
   const [byId, successors] = [
     grouped(entries, ({ licenseId }) => [licenseId]),
     grouped(entries, ({ lineage }) => lineage),

@@ -1,5 +1,5 @@
 // What is previewed is what is signed, once.
-import { cpSync, writeFileSync } from "node:fs";
+import { cpSync, renameSync, writeFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { confirm, PREVIEW_MINUTES, previewLicenses } from "../../../src/issuer/console/previews.js";
 import { planIssue } from "../../../src/issuer/plans/plan.js";
@@ -152,4 +152,26 @@ test("the home page tells of a key that is due, and of a product that cannot be 
   writeFileSync(office.path("product.yaml"), "kind: [");
   expect(await served.read("./")).toMatchObject({ status: 500, text: expect.stringContaining("product.yaml") });
   expect(served.stderr()).toBe("");
+});
+
+test("a batch that a sign command stops midway offers what it has signed, and a revoked key's license is not offered", async () => {
+  const office = await shop();
+  renameSync(office.path("keys/license/lic-1.key"), office.path("held.pem"));
+  const command =
+    "echo >> calls; test $(wc -l < calls) != 3 && openssl pkeyutl -sign -rawin -in /dev/stdin -inkey held.pem";
+  const served = await startConsole(office.dir, "--sign-command", command);
+  const file = {
+    "orders.csv": `customer,tier,days\n${["North", "South", "West"].map((name) => `${name},team,9`).join("\n")}`,
+  };
+  const stopped = await served.sign((await served.upload("import", file)).path);
+  expect(stopped.text).toMatch(/Signing stopped.*the 2 licenses.*whoever keeps the signing keys.*Signed so far/);
+  expect(stopped.links.filter((link) => link.startsWith("download"))).toHaveLength(2);
+  expect((await served.sign((await served.upload("import", file)).path)).text).toMatch(/Signed 1 license.*West/);
+
+  await office.must("product --revoke-key lic-1");
+  const page = await served.read(await served.addressOf("customer", "North"));
+  expect([page.text, page.links]).toEqual([
+    expect.stringContaining("Do not send"),
+    expect.not.arrayContaining([expect.stringMatching(/^download/)]),
+  ]);
 });

@@ -51,6 +51,9 @@ test.concurrent("an early renewal into less names the start that keeps the paid 
   const { stderr } = await office.must("renew a --tier small --years 1 --dry-run");
   expect(stderr).toMatch(/less of "sso", "users".* paid days left.* --starts 2090-07-01\./);
   expect((await office.must("renew a --years 1 --dry-run")).stderr).toBe("");
+  expect((await office.must("renew a --years 1 --starts 2090-06-01 --dry-run")).stderr).toContain("repeats 29 days");
+  for (const slip of ["--limit Users=9", "--feature SSO"])
+    expect(await office.refusal(`renew a --years 1 ${slip}`)).toContain("only in letter case");
   expect((await office.must("renew a --tier small --years 1 --starts 2090-07-01 --id b")).stderr).toBe("");
   expect(await office.json("show b")).toMatchObject([{ expiresAt: "2091-07-01T00:00:00Z" }]);
 });
@@ -101,6 +104,7 @@ describe.concurrent("many at once", () => {
     expect(await office.refusal("renew --signed-by lic-7")).toContain("no license key");
     await office.must("keygen --id lic-2");
     await office.must("product --revoke-key lic-1");
+    expect((await office.must("export c")).stderr).toContain("its key is revoked");
     const ends = async () =>
       (await office.json("list current")).map(({ customer, notBefore, expiresAt }) => [customer, notBefore, expiresAt]);
     const before = await ends();

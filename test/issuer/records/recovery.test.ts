@@ -20,6 +20,8 @@ describe.concurrent("show and export", () => {
     ]);
     await office.must(["renew", "a", "--customer", "Example Works Ltd", ..."--days 9 --id b".split(" ")]);
     await office.must(["issue", "--customer", "Example Labs", ..."--days 9 --id c".split(" ")]);
+    await office.must(["issue", "--customer", "Example Labs", ..."--customer-id c-2 --days 9 --id d".split(" ")]);
+    expect(await office.json("show labs")).toHaveLength(2);
     const issued = office.read("licenses/b/license.txt");
     for (const which of ["c-1", "works", "EXAMPLE WORKS"])
       expect(await office.json(["show", which])).toMatchObject([{ licenseId: "a" }, { licenseId: "b" }]);

@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import type { Command } from "commander";
-import { exportLicense } from "../../../issuer/export.js";
+import { exportLicense, hasRevokedKey } from "../../../issuer/export.js";
 import { type Entry, readOverview } from "../../../issuer/records/overview.js";
 import { findLicenses } from "../../../issuer/records/search.js";
 import { fileNameOf, readOwnProduct } from "../../../issuer/vendor-folder.js";
@@ -36,6 +36,7 @@ async function run(which: string, flags: FolderFlags & { out?: string; output: O
       `${quote(which)} has no current license. Renew one, or export it by its id: ${quoteList(entries.map(({ licenseId }) => licenseId).reverse())}.`,
     );
   warn(chosen.filter((entry) => !current.has(entry)).map(whyNotCurrent));
+  warn(chosen.filter((entry) => hasRevokedKey(entry, product)).map(whyRefused));
 
   const exported = [];
   for (const entry of chosen) {
@@ -58,6 +59,10 @@ async function run(which: string, flags: FolderFlags & { out?: string; output: O
     );
   }
   if (flags.output === "json") process.stdout.write(jsonText(exported));
+}
+
+function whyRefused({ licenseId, keyId }: Entry): string {
+  return `A cluster with this product refuses ${quote(licenseId)}, since its key is revoked. Send what "signet-issuer renew --signed-by ${keyId}" gives.`;
 }
 
 function whyNotCurrent({ licenseId, status, renewedBy = "" }: Entry): string {

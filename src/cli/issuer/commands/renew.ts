@@ -25,7 +25,7 @@ export function command(): Command {
     .argument("[license]", "an id in the records, or the path of a license")
     .addHelpText(
       "after",
-      "\nA renewal is valid at once, and --days counts from the old expiry if that is still to come.",
+      "\nA renewal is valid at once, and --days counts from the old expiry if that is still to come, or from --starts.",
     )
     .action(refusing(run));
 }

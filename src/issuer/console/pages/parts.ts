@@ -3,7 +3,7 @@ import { DAY, type Instant } from "../../../api/time.js";
 import { ONE_FILE } from "../../../license/files.js";
 import type { Product } from "../../../license/product/product.js";
 import { type Content, html, type Markup } from "../../../usage/render/markup.js";
-import { customerFiles } from "../../export.js";
+import { customerFiles, hasRevokedKey } from "../../export.js";
 import { BatchError } from "../../plans/batch.js";
 import type { Term } from "../../plans/terms-text.js";
 import type { Entry } from "../../records/overview.js";
@@ -132,12 +132,14 @@ export function fileLink(license: LicenseRecord, file: string): Markup {
   return html`<a href="${addressOf("download", license, { file })}">${file}</a>`;
 }
 
-export function downloads(license: LicenseRecord, { spec }: Product): Markup {
+export function downloads(license: LicenseRecord, product: Product): Markup {
+  if (hasRevokedKey(license, product))
+    return html`<p><b>Do not send this license.</b> Its key is revoked, so a cluster refuses it. Send its renewal, or renew it with the term “Same end as now”.</p>`;
   const names = [...customerFiles(license).keys()];
   const others = names
     .filter((name) => name !== ONE_FILE)
     .map((name, at) => [at > 0 && " and ", fileLink(license, name)]);
-  if (spec.requireManifests)
+  if (product.spec.requireManifests)
     return html`<p><b>A delivery must be packaged.</b> This product refuses a license that comes without its release's manifests. Ask whoever makes your releases to run <code>signet-issuer package ${license.licenseId} PAYLOAD</code>, and send the customer that delivery.</p><p class="quiet">The license alone: ${others}.</p>`;
   if (!names.includes(ONE_FILE)) return html`<p>Send the customer ${others}.</p>`;
   return html`<p class="send">${button(addressOf("download", license, { file: ONE_FILE }), "Download the license", "main")}<span>Send the customer this one file. They give it to Helm with <code>--set-file license.file=FILE</code>.</span></p><p class="quiet">The same license, as it was signed: ${others}.</p>`;

@@ -30,7 +30,7 @@ type Query = Record<string, string>;
 
 export async function previewPage(visit: Visit, preview: Preview, path: string, query: Query): Promise<Page> {
   if (preview.state === "signing") return progressPage(preview);
-  if (preview.state === "failed") return failurePage(preview);
+  if (preview.state === "failed") return failurePage(visit, preview, path, query);
   if (preview.kind === "revocation")
     return preview.state === "signed" ? revokedPage(preview) : revocationPage(preview, path);
   if (preview.state === "signed") return issuedPage(visit, preview, path, query);
@@ -169,7 +169,7 @@ function revokedPage({ list, entries: [first] }: RevocationPreview): Page {
 }
 
 function progressPage(preview: Preview): Page {
-  const [done, total] = preview.kind === "revocation" ? [0, 1] : [preview.done, preview.plans.length];
+  const [done, total] = preview.kind === "revocation" ? [0, 1] : [preview.issued.length, preview.plans.length];
   return {
     title: "Signing…",
     lead: "This page follows along. Signing goes on if you close it.",
@@ -177,13 +177,14 @@ function progressPage(preview: Preview): Page {
   };
 }
 
-function failurePage(preview: Preview): Page {
-  const done = preview.kind === "revocation" ? 0 : preview.done;
+function failurePage(visit: Visit, preview: Preview, path: string, query: Query): Page {
+  const body = [refusal(preview.error), button(preview.back, "Go back to the form", "main")];
+  if (preview.kind === "revocation") return { title: "Signing stopped", body };
+  if (preview.issued.length === 0) return { title: "Signing stopped", lead: "Nothing was signed.", body };
+  const soFar = issuedPage(visit, preview, path, query);
   return {
     title: "Signing stopped",
-    lead:
-      done > 0 &&
-      `The records keep the ${counted(done, "license")} signed so far. Import the same file again for the rest.`,
-    body: [refusal(preview.error), button(preview.back, "Go back to the form", "main")],
+    lead: `The records keep the ${counted(preview.issued.length, "license")} signed so far. Import the same file again for the rest.`,
+    body: [body, html`<h2>Signed so far</h2><p>${soFar.lead ?? false}</p>`, soFar.body],
   };
 }
