@@ -21,6 +21,12 @@ export async function tarOf(entries: Entries) {
   return Buffer.concat(chunks);
 }
 
+/** One header over and over, since packing so many entries takes long. */
+export async function endlessTar(entries: number) {
+  const header = (await tarOf({ link: { link: "nowhere" } })).subarray(0, 512);
+  return Buffer.alloc(entries * header.length, header);
+}
+
 export function configOf(layers: (string | Buffer)[]) {
   const rootfs = { type: "layers", diff_ids: layers.map((layer) => `sha256:${hexOf(layer)}`) };
   return JSON.stringify({ architecture: "amd64", os: "linux", rootfs });

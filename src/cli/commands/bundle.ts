@@ -47,11 +47,11 @@ async function run(path: string, { product: file, at, clusterId, output }: Flags
 
 function summaryOf({ verified }: BundleReport): Summary | undefined {
   if (!verified) return undefined;
-  const { bundle_id: bundleId, product, version, edition, files } = verified.bundle;
+  const { bundle_id: bundleId, product, version, edition } = verified.bundle;
   const { licenseId, customer, expiresAt: end } = verified.terms;
-  const { keyId, notes } = verified;
+  const { keyId, fileCount: files, notes } = verified;
   const expiresAt = end === undefined ? undefined : formatTime(end);
-  return { bundleId, product, version, edition, licenseId, customer, expiresAt, keyId, files: files.length, notes };
+  return { bundleId, product, version, edition, licenseId, customer, expiresAt, keyId, files, notes };
 }
 
 function reportText({ archive, checks }: BundleReport, summary: Summary | undefined, productFile: string): string {

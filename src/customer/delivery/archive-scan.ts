@@ -5,18 +5,17 @@ import { createGunzip } from "node:zlib";
 import { extract, type Header } from "tar-stream";
 import { MAX_FILE_BYTES } from "../../license/verify/input/text.js";
 import { messageOf, printable, quote } from "../../text/wording.js";
-import { signedFileAt, whyUnsafe, withoutLeadingDot } from "./layout.js";
+import { FILE_LIST, MAX_LIST_BYTES } from "./file-list.js";
+import { excessAt, signedFileAt, whyUnsafe, withoutLeadingDot } from "./layout.js";
 import { CHUNK_BYTES, scanFile } from "./streaming.js";
-
-/** Far more than a bundle manifest can list. With the next, it bounds the memory that a hostile archive can take. */
-const MAX_ENTRIES = 20_000;
-const MAX_PATH_LENGTH = 1024;
 
 export interface ArchiveScan {
   sha256: string;
   files: Map<string, { sha256: string; size: number }>;
   /** The license, manifests and revocation list, under their names in a Secret. */
   signed: Map<string, Uint8Array>;
+  /** What lies at the path of a file list. */
+  fileList?: Uint8Array;
   /** Entries that no delivery may have. */
   refused: string[];
   /** Why the reading stopped early, if it did. */
@@ -32,8 +31,8 @@ export async function scanArchive(path: string, onRead: (bytes: number) => void)
   tar.on("entry", (header, body, next) => {
     count += 1;
     place = `at or after ${quote(header.name)}`;
-    if (count > MAX_ENTRIES) next(new Error(`it has more than ${MAX_ENTRIES} entries`));
-    else if (header.name.length > MAX_PATH_LENGTH) next(new Error(`a path is over ${MAX_PATH_LENGTH} characters`));
+    const excess = excessAt(count, header.name.length);
+    if (excess) next(new Error(excess));
     else readEntry(header, body as AsyncIterable<Buffer>, contents).then(() => next(), next);
   });
   const unpacked = pipeline(gunzip, tar).catch((error: unknown) => {
@@ -65,17 +64,20 @@ async function readEntry(header: Header, body: AsyncIterable<Buffer>, contents: 
   const refusal =
     isFolder && [".", ""].includes(path) ? undefined : (whyUnsafe(path) ?? whyRefused(header, path, contents));
   const name = refusal || isFolder ? undefined : signedFileAt(path);
+  const isList = !refusal && !isFolder && path === FILE_LIST;
+  const limit = isList ? MAX_LIST_BYTES : MAX_FILE_BYTES;
   const [hash, kept] = [createHash("sha256"), [] as Buffer[]];
   let size = 0;
   for await (const chunk of body) {
     hash.update(chunk);
     // Just past the limit is enough for the file's reader to refuse it.
-    if (name !== undefined && size <= MAX_FILE_BYTES) kept.push(Buffer.from(chunk));
+    if ((isList || name !== undefined) && size <= limit) kept.push(Buffer.from(chunk));
     size += chunk.length;
   }
   if (refusal) contents.refused.push(`${quote(header.name)} ${refusal}.`);
   else if (!isFolder) contents.files.set(path, { sha256: hash.digest("hex"), size });
   if (name !== undefined) contents.signed.set(name, Buffer.concat(kept));
+  if (isList) contents.fileList = Buffer.concat(kept);
 }
 
 function whyRefused({ type, mode, size }: Header, path: string, { files, signed }: Contents): string | undefined {

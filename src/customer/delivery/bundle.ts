@@ -6,11 +6,12 @@ import { among, type Files, MANIFEST_FILES, pickFiles } from "../../license/file
 import type { Product } from "../../license/product/product.js";
 import { attempt, type Fault, isFault } from "../../license/reasons.js";
 import { type BundleManifest, type Manifests, verifyManifests } from "../../license/verify/manifests.js";
-import { plural, quote, quoteList } from "../../text/wording.js";
+import { quoteList } from "../../text/wording.js";
 import { checkInstallable, type Destination, type Installable } from "../installable.js";
 import { type ArchiveScan, scanArchive } from "./archive-scan.js";
+import { compareFiles } from "./compare-files.js";
 import { withListBeside } from "./later-list.js";
-import { ARCHIVE_SUFFIX, isSignedFile, withoutLeadingDot } from "./layout.js";
+import { ARCHIVE_SUFFIX } from "./layout.js";
 import { checkSeal } from "./seal.js";
 import type { Progress } from "./streaming.js";
 
@@ -30,7 +31,7 @@ export interface BundleReport {
   /** The license, manifests and revocation list, if every check but the license's passed. */
   intact?: Files | undefined;
   /** Present only if every check passed. */
-  verified?: Installable & { bundle: BundleManifest; keyId: string | undefined };
+  verified?: Installable & { bundle: BundleManifest; keyId: string | undefined; fileCount: number };
 }
 
 /** `path` is the archive, or a folder with one archive in it. */
@@ -41,10 +42,19 @@ export async function verifyBundle(
   progress: Progress,
 ): Promise<BundleReport> {
   const { archive, size } = await findArchive(path);
-  const scan = await scanArchive(archive, progress("Verifying", size));
+  return verifyScanned(archive, await scanArchive(archive, progress("Verifying", size)), product, destination);
+}
+
+export async function verifyScanned(
+  archive: string,
+  scan: ArchiveScan,
+  product: Product,
+  destination: Destination,
+): Promise<BundleReport> {
   const { key, checksumProblems, signatureProblems } = await checkSeal(archive, scan.sha256, product);
   const manifests = await manifestsIn(scan, product);
   const bundle = isFault(manifests) ? undefined : manifests.bundle;
+  const files = bundle && (await compareFiles(scan, bundle));
   const signed = await withListBeside(archive, scan.signed, product);
   const license = key && bundle && !scan.broken ? await checkInstallable(product, signed, destination) : undefined;
   const checks = [
@@ -52,13 +62,13 @@ export async function verifyBundle(
     check("signature", signatureProblems),
     check("archive", [...(scan.broken ? [`The archive cannot be unpacked ${scan.broken}.`] : []), ...scan.refused]),
     check("manifests", isFault(manifests) && scan.broken ? undefined : problemsOf(manifests)),
-    check("files", bundle && compareFiles(scan, bundle)),
+    check("files", scan.broken && files?.problems.length === 0 ? undefined : files?.problems),
     check("license", license && problemsOf(license)),
   ];
   const isIntact = checks.every(({ name, result }) => name === "license" || result === "passed");
   const report = { archive, sha256: scan.sha256, checks, intact: isIntact ? signed : undefined };
-  if (!isIntact || !key || !bundle || !license || isFault(license)) return report;
-  return { ...report, verified: { ...license, bundle, keyId: key.id } };
+  if (!isIntact || !key || !bundle || !files || !license || isFault(license)) return report;
+  return { ...report, verified: { ...license, bundle, keyId: key.id, fileCount: files.listed } };
 }
 
 /** The names of the archives directly in a folder. Hidden ones are the litter of a desktop. */
@@ -85,24 +95,6 @@ function manifestsIn({ signed }: ArchiveScan, product: Product): Promise<Manifes
     return attempt(() => verifyManifests(files, { ...product, spec: { ...product.spec, requireManifests: true } }));
   const message = "The archive has no manifests/ at its top. Ask the vendor for a signed delivery.";
   return Promise.resolve({ reason: "ManifestMissing", message });
-}
-
-/** Undefined if the archive broke off with nothing wrong so far. */
-function compareFiles({ files, broken }: ArchiveScan, bundle: BundleManifest): string[] | undefined {
-  const listed = new Set(bundle.files.map(({ path }) => withoutLeadingDot(path)));
-  const wrong = bundle.files.flatMap(({ path, sha256, size }) => {
-    const found = files.get(withoutLeadingDot(path));
-    if (!found) return broken ? [] : [`${quote(path)} is missing from the archive.`];
-    if (found.size !== size) return [`${quote(path)} has ${plural(found.size, "byte")}, not the signed ${size}.`];
-    return found.sha256 === sha256.toLowerCase() ? [] : [`${quote(path)} does not match its signed hash.`];
-  });
-  // A license or a manifest has a signature of its own, so another issuer need not list it.
-  const extra = [...files.keys()].filter((path) => !listed.has(path) && !isSignedFile(path));
-  const problems = [
-    ...wrong,
-    ...extra.map((path) => `${quote(path)} is in the archive, but not in the bundle manifest.`),
-  ];
-  return broken && problems.length === 0 ? undefined : problems;
 }
 
 function problemsOf(outcome: object | Fault): string[] {

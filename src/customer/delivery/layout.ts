@@ -5,6 +5,18 @@ import { printable } from "../../text/wording.js";
 export const CHECKSUMS = "CHECKSUMS.txt";
 export const ARCHIVE_SUFFIX = ".tar.gz";
 
+/** Of a payload. */
+export const MAX_FILES = 50_000;
+/** Of an archive, where folders count too. With the next, it bounds the memory that any archive can take. */
+const MAX_ENTRIES = 2 * MAX_FILES;
+export const MAX_PATH_LENGTH = 1024;
+
+/** The limit that an archive passes with its `count`th entry, if any. */
+export function excessAt(count: number, pathLength: number): string | undefined {
+  if (pathLength > MAX_PATH_LENGTH) return `a path is over ${MAX_PATH_LENGTH} characters`;
+  return count > MAX_ENTRIES ? `it has more than ${MAX_ENTRIES} entries` : undefined;
+}
+
 /** The prefix keeps an archive's signature from passing for any document's. */
 export function archiveSignedText(sha256: string): string {
   return `bundle/${sha256}`;

@@ -1,13 +1,13 @@
 // One pass over a tar or a folder that may hold images. It hashes each file, and keeps only small JSON.
 import { createHash } from "node:crypto";
-import { createReadStream } from "node:fs";
 import { join, posix } from "node:path";
 import { Readable, type Transform } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import zlib from "node:zlib";
 import { extract } from "tar-stream";
-import { CHUNK_BYTES } from "../../customer/delivery/streaming.js";
-import { FileError, fileError, ifAbsent } from "../../disk/file-access.js";
+import { excessAt } from "../../customer/delivery/layout.js";
+import { CHUNK_BYTES, chunksOf } from "../../customer/delivery/streaming.js";
+import { FileError, ifAbsent } from "../../disk/file-access.js";
 import { messageOf, printable } from "../../text/wording.js";
 import { namesIn } from "../records/storage.js";
 
@@ -15,12 +15,11 @@ export const LAYOUT = "oci-layout";
 export const INDEX = "index.json";
 export const BLOBS = "blobs/sha256";
 
-// Together these bound the memory that any archive can take.
-const MAX_ENTRIES = 20_000;
-const MAX_PATH_LENGTH = 1024;
+// With the limits on entries, these bound the memory that any archive can take.
 const MAX_JSON_BYTES = 4 * 1024 * 1024;
 const MAX_KEPT_BYTES = 64 * 1024 * 1024;
 
+const TAR_HEADER_BYTES = 512;
 const HEAD_BYTES = 8;
 /** Each compression's first bytes, in hex. */
 const COMPRESSIONS = {
@@ -64,7 +63,7 @@ export class ArchiveFiles {
       if (error instanceof FileError) throw error;
       if (!files.excess) files.broken = printable(messageOf(error).replace(/\. .*/, ""));
     } finally {
-      await source.return();
+      source.return();
     }
     return files;
   }
@@ -86,11 +85,13 @@ export class ArchiveFiles {
     return this.#files.get(this.#links.get(plain) ?? plain);
   }
 
-  async #readTar(source: AsyncGenerator<Buffer, void>): Promise<void> {
-    const first = (await source.next()).value;
+  async #readTar(source: Generator<Buffer, void>): Promise<void> {
+    const first = headOf(source);
     // A tar starts with a name. A disk image may start with gigabytes of zeros, which would pass for padding.
-    if (!first?.[0]) return;
+    if (!first[0]) return;
     const compression = compressionOf(first);
+    // Most files are no tar, and starting a reader for each would take longer than the rest of packing them.
+    if (!compression && !first.subarray(0, TAR_HEADER_BYTES).includes("ustar")) return;
     const decompressor = compression === undefined ? undefined : decompressorFor(compression);
     if (compression && !decompressor) {
       this.unreadable = compression;
@@ -111,11 +112,10 @@ export class ArchiveFiles {
 
   /** Returns the limit that this entry passes, if any. */
   #count(path: string, link = ""): string | undefined {
-    if (Math.max(path.length, link.length) > MAX_PATH_LENGTH) return `a path is over ${MAX_PATH_LENGTH} characters`;
-    return this.paths.push(path) > MAX_ENTRIES ? `it has more than ${MAX_ENTRIES} entries` : undefined;
+    return excessAt(this.paths.push(path), Math.max(path.length, link.length));
   }
 
-  async #add(path: string, body: AsyncIterable<Buffer>): Promise<void> {
+  async #add(path: string, body: AsyncIterable<Buffer> | Iterable<Buffer>): Promise<void> {
     const hash = createHash("sha256");
     let [size, head] = [0, Buffer.alloc(0)];
     let kept: Buffer[] | undefined = [];
@@ -146,19 +146,19 @@ function decompressorFor(compression: string): Transform | undefined {
   return compression === "zstd" ? createZstdDecompress?.(options) : undefined;
 }
 
-async function* chunksOf(path: string, onRead: OnRead): AsyncGenerator<Buffer, void> {
-  try {
-    for await (const chunk of createReadStream(path, { highWaterMark: CHUNK_BYTES }) as AsyncIterable<Buffer>) {
-      onRead(chunk.length);
-      yield chunk;
-    }
-  } catch (error) {
-    throw fileError("read", path, error);
+/** A pipe may give less than a header at a time. */
+function headOf(source: Generator<Buffer, void>): Buffer {
+  let head = source.next().value ?? Buffer.alloc(0);
+  while (head.length < TAR_HEADER_BYTES) {
+    const more = source.next().value;
+    if (!more) break;
+    head = Buffer.concat([head, more]);
   }
+  return head;
 }
 
-async function* after(first: Buffer, rest: AsyncGenerator<Buffer, void>): AsyncGenerator<Buffer, void> {
+function* after(first: Buffer, rest: Generator<Buffer, void>): Generator<Buffer, void> {
   yield first;
   // Not yield*, which would hand a reader's error to the file as if it were the file's own.
-  for await (const chunk of rest) yield chunk;
+  for (const chunk of rest) yield chunk;
 }

@@ -23,6 +23,8 @@ const productManifestSchema = z.object({
   ),
 });
 
+export const listedFileSchema = z.object({ path: z.string(), sha256: z.string(), size: z.int().check(z.minimum(0)) });
+
 const bundleManifestSchema = z.object({
   type: z.literal("bundle-manifest"),
   bundle_id: z.string(),
@@ -31,10 +33,13 @@ const bundleManifestSchema = z.object({
   edition: z.string(),
   license_id: z.nullish(z.string()),
   product_manifest_sha256: z.string(),
-  files: z.array(z.object({ path: z.string(), sha256: z.string(), size: z.int().check(z.minimum(0)) })),
+  files: z.array(listedFileSchema),
+  /** The path of one of `files` that lists the rest. Another issuer may mean something else by it, so any value passes. */
+  file_list: z.optional(z.unknown()),
 });
 
 export type ProductManifest = z.infer<typeof productManifestSchema>;
+export type ListedFile = z.infer<typeof listedFileSchema>;
 export type BundleManifest = z.infer<typeof bundleManifestSchema>;
 
 /** Manifests whose signatures are good, that are this product's, and that agree with each other. */

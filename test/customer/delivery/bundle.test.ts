@@ -10,6 +10,7 @@ import { describe, expect, test } from "vitest";
 import { verifyBundle } from "../../../src/customer/delivery/bundle.js";
 import { lacks } from "../../chart/installed-program.js";
 import { folder, SIGNET, signet, writeFiles } from "../../support/cli.js";
+import { endlessTar } from "../../support/image-archives.js";
 import { inDays, signText, tampered, Vendor } from "../../support/vendor.js";
 
 type Content = Record<string, string | Buffer>;
@@ -107,6 +108,56 @@ describe("a genuine delivery", () => {
   });
 });
 
+describe("a list of files in the archive", () => {
+  const LIST = "bundle-files.jsonl";
+  const listOf = (payload: Content) =>
+    Object.entries(payload)
+      .map(([path, content]) => `${JSON.stringify({ path, sha256: sha256(content), size: content.length })}\n`)
+      .join("");
+  const listing = (list = listOf(PAYLOAD)) => ({ ...contentOf({ [LIST]: list }, { file_list: LIST }), ...PAYLOAD });
+  const without = (name: string) => Object.fromEntries(Object.entries(listing()).filter(([path]) => path !== name));
+  const forged = { ...PAYLOAD, "images/api.tar": "my image" };
+
+  test("stands for the manifest's own, wherever it lies", async () => {
+    expect((await verify(sealed(withTar(listing())))).verified?.fileCount).toBe(2);
+    const last = { ...without(LIST), [LIST]: listOf(PAYLOAD) };
+    expect((await verify(sealed(await withEntries(last)))).verified?.fileCount).toBe(2);
+  });
+
+  test.for<[string, () => Content, RegExp]>([
+    ["a changed file", () => ({ ...listing(), ...forged }), /^"images.api.tar" does not match its signed hash.$/],
+    ["a missing file", () => without("images/api.tar"), /^"images.api.tar" is missing/],
+    ["an extra file", () => ({ ...listing(), "run.sh": "" }), /^"run.sh" is in the archive, but not/],
+    [
+      "a list changed to fit",
+      () => ({ ...listing(), ...forged, [LIST]: listOf(forged) }),
+      /^"bundle-files.jsonl" does not match its signed hash.$/,
+    ],
+    ["no list", () => without(LIST), /^"bundle-files.jsonl" is missing from the archive.$/],
+    [
+      "a list with no signed hash",
+      () => ({ ...listing(), ...contentOf({}, { file_list: LIST }) }),
+      /has no hash for it/,
+    ],
+    [
+      "a list that the manifest does not name",
+      () => ({ ...listing(), ...contentOf({ [LIST]: listOf(PAYLOAD) }) }),
+      /is in the archive, but not/,
+    ],
+    ["a line that is cut off", () => listing(listOf(PAYLOAD).slice(0, -2)), /^Line 2 of bundle-files.jsonl is cut off/],
+    ["a line with no hash", () => listing('{"path": "a", "size": 0}'), /^Line 1 .*sha256: is missing/],
+    ["an endless list", () => listing(listOf(PAYLOAD).padEnd(17 * 1024 * 1024)), /is larger than 16 MiB/],
+  ])("is refused with %s, under a good signature", async ([, content, problem]) => {
+    const { verified, intact, failed, problems } = await verify(sealed(withTar(content())));
+    expect([verified, intact, failed]).toEqual([undefined, undefined, ["files"]]);
+    expect(problems).toMatch(problem);
+  });
+
+  test("is refused if it is there twice", async () => {
+    expect((await verify(sealed(await withEntries(listing(), { name: LIST })))).problems).toContain("twice");
+  });
+});
+
 describe("a flipped byte", () => {
   test.for([
     ["b.tar.gz", /"b\.tar\.gz" is damaged or was changed/],
@@ -198,10 +249,8 @@ describe("a signed archive is still refused", () => {
   });
 
   test("when it has endless entries, or is no archive", async () => {
-    const endless = Array.from({ length: 20_001 }, () => ({ name: "d", type: "directory" as const }));
-    expect((await verify(sealed(await withEntries(contentOf(), ...endless)))).problems).toContain(
-      "more than 20000 entries",
-    );
+    const endless = gzipSync(await endlessTar(100_001), { level: 1 });
+    expect((await verify(sealed(endless))).problems).toContain("more than 100000 entries");
     for (const bytes of [randomBytes(3_000_000), gzipSync(randomBytes(3_000_000)), Buffer.alloc(0)]) {
       expect(await verify(sealed(bytes))).toMatchObject({ failed: ["archive"] });
     }

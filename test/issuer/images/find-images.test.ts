@@ -6,7 +6,16 @@ import { describe, expect, test } from "vitest";
 import { imagesAt } from "../../../src/issuer/images/find-images.js";
 import { IssuerError } from "../../../src/issuer/issuer-error.js";
 import { folder } from "../../support/cli.js";
-import { blobPath, type Entries, Layout, legacy, named, ociArchive, tarOf } from "../../support/image-archives.js";
+import {
+  blobPath,
+  type Entries,
+  endlessTar,
+  Layout,
+  legacy,
+  named,
+  ociArchive,
+  tarOf,
+} from "../../support/image-archives.js";
 
 const API = "registry.example.com:5000/acme/api";
 const scratch = join(folder(), "images.tar");
@@ -145,8 +154,8 @@ describe("refuses", () => {
   });
 
   test("too many entries", async () => {
-    const many = Object.fromEntries(Array.from({ length: 20_000 }, (_, index) => [`f${index}`, ""]));
-    await expect(read({ ...entries, ...many })).rejects.toThrow("more than 20000 entries");
+    const image = (await tarOf(entries)).subarray(0, -1024);
+    await expect(read(Buffer.concat([image, await endlessTar(100_000)]))).rejects.toThrow("more than 100000 entries");
   });
 
   test("what is no image archive, or is not there", async () => {
