@@ -1,9 +1,11 @@
 // Builds a delivery: the archive, its signature and the checksums. It appears whole and verified, or not at all.
 import { randomBytes } from "node:crypto";
-import { rename, rm } from "node:fs/promises";
+import { rename, rm, stat } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import { verifyBundle } from "../../customer/delivery/bundle.js";
+import { type ArchiveScan, scanArchive } from "../../customer/delivery/archive-scan.js";
+import { verifyScanned } from "../../customer/delivery/bundle.js";
 import { checksumsText } from "../../customer/delivery/checksums.js";
+import { FILE_LIST, fileListOf, LIST_TOO_LARGE, MAX_LIST_BYTES } from "../../customer/delivery/file-list.js";
 import { archiveSignedText, CHECKSUMS, pathInArchive } from "../../customer/delivery/layout.js";
 import { hashFile, type Progress } from "../../customer/delivery/streaming.js";
 import { checkInstallable } from "../../customer/installable.js";
@@ -15,7 +17,7 @@ import { attempt, type Fault, isFault } from "../../license/reasons.js";
 import type { Terms } from "../../license/terms.js";
 import { openDocument } from "../../license/verify/formats/signed-document.js";
 import { MAX_FILE_BYTES } from "../../license/verify/input/text.js";
-import { type BundleManifest, coversVersion } from "../../license/verify/manifests.js";
+import { coversVersion, type ListedFile } from "../../license/verify/manifests.js";
 import { verifyLicense } from "../../license/verify/verify-license.js";
 import { plural, quote, quoteList } from "../../text/wording.js";
 import { imagesAmong } from "../images/find-images.js";
@@ -25,12 +27,12 @@ import { FOR_MANIFESTS, type Issuer, openSigner, type Signer, signatureFile, sig
 import { filesAt } from "../plans/outside-license.js";
 import { readLineage } from "../records/overview.js";
 import { filesOf, type LicenseRecord, openRecords } from "../records/records.js";
-import { makeFolder, namesIn, replaceFiles } from "../records/storage.js";
+import { jsonFile, makeFolder, namesIn, replaceFiles } from "../records/storage.js";
 import { forVendor, withoutCustomersRemedy } from "../remedies.js";
 import { newestList } from "../revoke.js";
 import { fileNameOf, PLAIN_NAME, PLAIN_NAME_RULE } from "../vendor-folder.js";
-import { writeArchive } from "./archive-writer.js";
-import { listPayload, type PayloadFile, privateKeyHashes } from "./payload.js";
+import { flushArchive, writeArchive } from "./archive-writer.js";
+import { listPayload, PACK_FIRST, type PayloadFile, privateKeyHashes } from "./payload.js";
 import { type Release, readRelease } from "./release.js";
 
 export interface PackageOrder {
@@ -64,7 +66,9 @@ interface Plan {
   out: string;
 }
 
-type Listed = BundleManifest["files"][number];
+const LONG_LIST =
+  `The files are too many for the bundle manifest, so ${FILE_LIST} lists them. ` +
+  "An older signet refuses the delivery as having unlisted files. If the customer's does, have them upgrade it.";
 
 export async function packageDelivery(issuer: Issuer, order: PackageOrder, progress: Progress): Promise<Delivery> {
   const plan = await attempt(() => planOf(issuer, order));
@@ -72,30 +76,29 @@ export async function packageDelivery(issuer: Issuer, order: PackageOrder, progr
   const { bundleId, out, payload } = plan;
   // A trial with blank hashes refuses an incoherent set before gigabytes are read.
   const blank = payload.map(({ path, size }) => ({ path, size, sha256: "0".repeat(64) }));
-  const trial = await checkInstallable(issuer.product, await withBundleManifest(issuer, plan, blank), issuer);
+  const trial = await checkInstallable(issuer.product, (await withBundleManifest(issuer, plan, blank)).signed, issuer);
   if (isFault(trial)) throw refusal(trial);
 
   const { release, notes: imageNotes } = await withPayloadImages(issuer, plan, progress);
-  const signed = await withBundleManifest(issuer, { ...plan, release }, await hashPayload(issuer, payload, progress));
+  const hashed = await hashPayload(issuer, payload, progress);
+  const { signed, list } = await withBundleManifest(issuer, { ...plan, release }, hashed);
   const name = `${bundleId}.tar.gz`;
   const staging = join(dirname(resolve(out)), `.${bundleId}.${randomBytes(6).toString("hex")}.tmp`);
   await makeFolder(staging);
   try {
-    const content = { signed: inArchive(signed), payload, time: issuer.now, compression: order.compression };
-    const hash = await writeArchive(join(staging, name), content, progress("Packing", sizeOf(payload)));
-    const signature = await signatureFile(plan.signer, archiveSignedText(hash));
-    const checksums = checksumsText([
-      [name, hash],
-      [`${name}.sig`, sha256Hex(signature)],
-    ]);
-    await replaceFiles(
-      staging,
-      new Map([
-        [`${name}.sig`, signature],
-        [CHECKSUMS, Buffer.from(checksums)],
-      ]),
-    );
-    await checkAsCustomer(issuer, join(staging, name), progress);
+    const content = {
+      signed: new Map([...inArchive(signed), ...list]),
+      payload,
+      time: issuer.now,
+      compression: order.compression,
+    };
+    const archive = join(staging, name);
+    await writeArchive(archive, content, progress("Packing", sizeOf(payload)));
+    // One reading gives both the hash to sign and all that the customer's checks need.
+    const onRead = progress("Verifying", (await stat(archive)).size);
+    const [scan] = await Promise.all([scanArchive(archive, onRead), flushArchive(archive)]);
+    await replaceFiles(staging, await sealOf(plan.signer, name, scan.sha256));
+    await checkAsCustomer(issuer, archive, scan);
     await rename(staging, out).catch((error: unknown) => {
       throw fileError("create", out, error);
     });
@@ -104,7 +107,7 @@ export async function packageDelivery(issuer: Issuer, order: PackageOrder, progr
   }
   const { version } = plan.release.manifest;
   const { licenseId } = plan.terms;
-  const notes = [...trial.notes.map(withoutCustomersRemedy), ...imageNotes];
+  const notes = [...trial.notes.map(withoutCustomersRemedy), ...imageNotes, ...(list.size > 0 ? [LONG_LIST] : [])];
   return { bundleId, licenseId, version, out, archive: join(out, name), files: payload.length, notes };
 }
 
@@ -169,12 +172,17 @@ async function withPayloadImages(
   return { release: { ...release, files }, notes: [note, ...variesByNode(added), ...notes] };
 }
 
-async function withBundleManifest({ product }: Issuer, plan: Plan, payload: readonly Listed[]): Promise<Files> {
+/** `list` is empty if the manifest has room for every file. Only then can an older `signet` verify the delivery. */
+async function withBundleManifest(
+  { product }: Issuer,
+  plan: Plan,
+  payload: readonly ListedFile[],
+): Promise<{ signed: Files; list: Files }> {
   const { signer, terms, release } = plan;
   const signed = new Map([...plan.signed, ...release.files]);
-  const own = [...inArchive(signed)].map(([path, bytes]) => ({ path, size: bytes.length, sha256: sha256Hex(bytes) }));
+  const own = entriesOf(inArchive(signed));
   const productManifest = await openDocument(release.files, "product-manifest", product.keys, "manifest");
-  const files = await signDocument(signer, "bundle-manifest", {
+  const whole = {
     type: "bundle-manifest",
     key_id: signer.id,
     bundle_id: plan.bundleId,
@@ -184,16 +192,31 @@ async function withBundleManifest({ product }: Issuer, plan: Plan, payload: read
     license_id: terms.licenseId,
     product_manifest_sha256: sha256Hex(productManifest.signed),
     files: [...own, ...payload],
-  });
-  if ([...files.values()].every(({ length }) => length <= MAX_FILE_BYTES)) return new Map([...files, ...signed]);
-  throw new IssuerError(
-    `The list of ${plural(payload.length, "file")} would pass 256 KiB. Pack the many small ones into one archive first.`,
-  );
+  };
+  const list = jsonFile(whole).length <= MAX_FILE_BYTES ? new Map<string, Uint8Array>() : fileList(payload);
+  const document = list.size === 0 ? whole : { ...whole, files: [...own, ...entriesOf(list)], file_list: FILE_LIST };
+  return { signed: new Map([...(await signDocument(signer, "bundle-manifest", document)), ...signed]), list };
 }
 
-async function hashPayload({ folder }: Issuer, payload: readonly PayloadFile[], progress: Progress): Promise<Listed[]> {
+function fileList(payload: readonly ListedFile[]): Files {
+  if (payload.some(({ path }) => `${path}/`.startsWith(`${FILE_LIST}/`)))
+    throw new IssuerError(`The payload has ${quote(FILE_LIST)}, the name of this delivery's file list. Rename it.`);
+  const bytes = fileListOf(payload);
+  if (bytes.length <= MAX_LIST_BYTES) return new Map([[FILE_LIST, bytes]]);
+  throw new IssuerError(`The list of ${plural(payload.length, "file")} ${LIST_TOO_LARGE}. ${PACK_FIRST}`);
+}
+
+function entriesOf(files: Files): ListedFile[] {
+  return [...files].map(([path, bytes]) => ({ path, size: bytes.length, sha256: sha256Hex(bytes) }));
+}
+
+async function hashPayload(
+  { folder }: Issuer,
+  payload: readonly PayloadFile[],
+  progress: Progress,
+): Promise<ListedFile[]> {
   const [keys, onRead] = [await privateKeyHashes(folder), progress("Hashing", sizeOf(payload))];
-  const listed: Listed[] = [];
+  const listed: ListedFile[] = [];
   for (const { path, source, size } of payload) {
     const sha256 = await hashFile(source, onRead);
     if (keys.has(sha256))
@@ -203,9 +226,21 @@ async function hashPayload({ folder }: Issuer, payload: readonly PayloadFile[], 
   return listed;
 }
 
+async function sealOf(signer: Signer, name: string, sha256: string): Promise<Files> {
+  const signature = await signatureFile(signer, archiveSignedText(sha256));
+  const checksums = checksumsText([
+    [name, sha256],
+    [`${name}.sig`, sha256Hex(signature)],
+  ]);
+  return new Map([
+    [`${name}.sig`, signature],
+    [CHECKSUMS, Buffer.from(checksums)],
+  ]);
+}
+
 /** This also catches a file that changed between being hashed and being packed. */
-async function checkAsCustomer({ product, now }: Issuer, archive: string, progress: Progress): Promise<void> {
-  const { checks } = await verifyBundle(archive, product, { now }, progress);
+async function checkAsCustomer({ product, now }: Issuer, archive: string, scan: ArchiveScan): Promise<void> {
+  const { checks } = await verifyScanned(archive, scan, product, { now });
   const [problem] = checks.flatMap(({ problems }) => problems);
   if (problem) throw new IssuerError(`The delivery did not verify, and was removed. ${problem}`);
 }

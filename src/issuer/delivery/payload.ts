@@ -1,7 +1,8 @@
 // The files that a delivery carries beside the license: image archives, charts, migrations.
-import { lstat, readdir, realpath } from "node:fs/promises";
+import { lstatSync, readdirSync } from "node:fs";
+import { realpath } from "node:fs/promises";
 import { join, sep } from "node:path";
-import { isSignedFile, whyUnsafe } from "../../customer/delivery/layout.js";
+import { isSignedFile, MAX_FILES, MAX_PATH_LENGTH, whyUnsafe } from "../../customer/delivery/layout.js";
 import { hashFile } from "../../customer/delivery/streaming.js";
 import { fileError } from "../../disk/file-access.js";
 import { quote } from "../../text/wording.js";
@@ -9,6 +10,8 @@ import { IssuerError } from "../issuer-error.js";
 import { KEY_USES } from "../keys/key-store.js";
 import { namesIn } from "../records/storage.js";
 import type { VendorFolder } from "../vendor-folder.js";
+
+export const PACK_FIRST = "Pack the many small ones into one archive first.";
 
 export interface PayloadFile {
   /** In the archive. */
@@ -22,7 +25,11 @@ export interface PayloadFile {
 /** Sorted by path. */
 export async function listPayload(root: string, vendor: VendorFolder): Promise<PayloadFile[]> {
   await checkHoldsNothingPrivate(root, vendor);
-  const files = await walk(root, "");
+  const files: PayloadFile[] = [];
+  for (const file of walk(root, "")) {
+    if (files.push(file) > MAX_FILES)
+      throw new IssuerError(`${root} has more than ${MAX_FILES} files, the most for a delivery. ${PACK_FIRST}`);
+  }
   if (files.length === 0)
     throw new IssuerError(`${root} has no files. Give the folder with what the customer installs.`);
   return files.sort((a, b) => (a.path < b.path ? -1 : 1));
@@ -50,25 +57,27 @@ async function checkHoldsNothingPrivate(root: string, { keys, records, licenses 
   }
 }
 
-async function walk(folder: string, prefix: string): Promise<PayloadFile[]> {
-  const names = await readdir(folder).catch((error: unknown) => {
-    throw fileError("read", folder, error);
-  });
-  const files: PayloadFile[] = [];
-  for (const name of names) {
+function* walk(folder: string, prefix: string): Generator<PayloadFile, void> {
+  for (const name of reading(folder, () => readdirSync(folder))) {
     const [path, source] = [prefix + name, join(folder, name)];
-    const entry = await lstat(source).catch((error: unknown) => {
-      throw fileError("read", source, error);
-    });
+    const entry = reading(source, () => lstatSync(source));
     const problem =
       whyUnsafe(path) ??
+      (path.length > MAX_PATH_LENGTH ? `has a path of over ${MAX_PATH_LENGTH} characters` : undefined) ??
       (isSignedFile(path) || (path === "manifests" && entry.isFile())
         ? "has the name of one of Signet's own files"
         : undefined) ??
       (entry.isFile() || entry.isDirectory() ? undefined : "is a link or a special file");
     if (problem) throw new IssuerError(`${quote(source)} ${problem}. Put a plain file with a plain name in its place.`);
-    if (entry.isDirectory()) files.push(...(await walk(source, `${path}/`)));
-    else files.push({ path, source, size: entry.size, executable: (entry.mode & 0o100) !== 0 });
+    if (entry.isDirectory()) yield* walk(source, `${path}/`);
+    else yield { path, source, size: entry.size, executable: (entry.mode & 0o100) !== 0 };
   }
-  return files;
+}
+
+function reading<T>(path: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw fileError("read", path, error);
+  }
 }

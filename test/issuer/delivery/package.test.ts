@@ -110,7 +110,6 @@ describe("package", () => {
     expect(await refusal(`good ${folder({ "a\nb": "x" })}`)).toContain("control character");
     expect(await refusal(`good ${folder()}`)).toContain("has no files");
     expect(await refusal("good nowhere")).toContain("does not exist");
-    const many = folder(Object.fromEntries(Array.from({ length: 2500 }, (_, n) => [`file-${n}`, ""])));
-    expect(await refusal(`good ${many}`)).toContain("would pass 256 KiB");
+    expect(await refusal(`good ${folder({ [`${"long/".repeat(205)}a`]: "x" })}`)).toContain("over 1024 characters");
   });
 });

@@ -15,7 +15,7 @@ export function command(): Command {
     .argument("<payload>", "the folder with the image archives, charts and whatever else the customer installs")
     .option("--release <version>", "a version that manifest signed, or its folder (default: the highest one licensed)")
     .option("--bundle-id <id>", "the archive's name (default: <product>-<version>-<license id>)")
-    .option("--compression <level>", "gzip's level; 0 is fastest for what is compressed already", wholeNumber(0, 9), 6)
+    .option("--compression <level>", "gzip's level, for what is not compressed already", wholeNumber(0, 9), 6)
     .option("--out <folder>", "a new folder for the three files (default: <dir>/deliveries/<bundle id>)")
     .addOption(outputOption())
     .action(refusing(run));
