@@ -1,16 +1,18 @@
-// Packages and verifies one large delivery with the built bins, beside sha256sum and tar on the same archive.
+// Packages and verifies a large image, and many small files, with the built bins, beside tar and sha256sum.
 import { execFileSync } from "node:child_process";
-import { randomFillSync } from "node:crypto";
-import { appendFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync } from "node:fs";
+import { createHash, randomFillSync } from "node:crypto";
+import { appendFileSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
-import { type Figure, median } from "./figure.js";
+import { MAX_FILES } from "../src/customer/delivery/layout.js";
+import { atMost, type Figure, median } from "./figure.js";
 
 const MIB = 1024 * 1024;
 const ROUNDS = 3;
 const GOAL_MIB = 150;
 const GOAL_RATIO = 1.5;
 const ARCHIVE = "out/bench.tar.gz";
+const VERIFY = "bundle verify out --product product.yaml";
 const [ISSUER, SIGNET] = [resolve("dist/issuer/signet-issuer.js"), resolve("dist/runtime/signet.js")];
 
 /** Loaded into the measured process, since Node cannot ask for the peak memory of a child. */
@@ -26,40 +28,91 @@ interface Run {
 export async function measure(payloadMib = 2048): Promise<Figure[]> {
   const dir = mkdtempSync(join(tmpdir(), "signet-bench-"));
   try {
-    prepare(dir, payloadMib);
-    const packaging = runBin(dir, ISSUER, "package bench payload --bundle-id bench --out out");
-    const [ours, theirs]: [Run[], number[]] = [[], []];
-    for (let round = 0; round < ROUNDS; round++) {
-      theirs.push(timed(dir, "sha256sum", [ARCHIVE]) + timed(dir, "tar", ["-tzf", ARCHIVE]));
-      ours.push(runBin(dir, SIGNET, "bundle verify out --product product.yaml"));
-    }
-    const size = `${Math.round(statSync(join(dir, ARCHIVE)).size / MIB)} MiB`;
-    const [seconds, baseline] = [median(ours.map((run) => run.seconds)), median(theirs)];
-    return [
-      { what: `package a ${size} bundle`, value: packaging.seconds, unit: "s" },
-      memoryFigure(`package a ${size} bundle, peak memory`, packaging.peakMib),
-      {
-        what: `verify a ${size} bundle`,
-        value: seconds,
-        unit: "s",
-        baseline: { what: "sha256sum plus tar -tz", value: baseline },
-        goal: `within ${GOAL_RATIO} times the baseline`,
-        met: seconds <= GOAL_RATIO * baseline,
-      },
-      memoryFigure(`verify a ${size} bundle, peak memory`, Math.max(...ours.map((run) => run.peakMib))),
-    ];
+    prepareVendor(dir);
+    return [...largeImage(dir, payloadMib), ...manyFiles(dir)];
   } finally {
     rmSync(dir, { recursive: true, force: true });
   }
 }
 
-/** Random bytes stand for image layers, which are compressed already. */
-function prepare(dir: string, payloadMib: number): void {
-  mkdirSync(join(dir, "payload"));
+function largeImage(dir: string, payloadMib: number): Figure[] {
+  saveImage(dir, payloadMib);
+  const rounds = Array.from({ length: ROUNDS }, () => ({
+    packing: tarAndHash(dir, "payload"),
+    packaged: packaged(dir, "payload"),
+    listing: timed(dir, "sha256sum", [ARCHIVE]) + timed(dir, "tar", ["-tzf", ARCHIVE]),
+    verified: runBin(dir, SIGNET, VERIFY),
+  }));
+  const figures = (what: string, runs: Run[], baseline: string, times: number[]) => [
+    atMost(GOAL_RATIO, what, "s", median(runs.map((run) => run.seconds)), baseline, median(times)),
+    memoryFigure(`${what}, peak memory`, Math.max(...runs.map((run) => run.peakMib))),
+  ];
+  return [
+    ...figures(
+      `package ${payloadMib} MiB`,
+      rounds.map((each) => each.packaged),
+      "tar plus sha256sum",
+      rounds.map((each) => each.packing),
+    ),
+    ...figures(
+      `verify ${payloadMib} MiB`,
+      rounds.map((each) => each.verified),
+      "sha256sum plus tar -tz",
+      rounds.map((each) => each.listing),
+    ),
+  ];
+}
+
+function manyFiles(dir: string): Figure[] {
+  mkdirSync(join(dir, "many"));
+  for (let n = 0; n < MAX_FILES; n++) writeFileSync(join(dir, "many", `${n}.sql`), `select ${n};\n`.repeat(20));
+  const runs = { package: packaged(dir, "many"), verify: runBin(dir, SIGNET, VERIFY) };
+  return Object.entries(runs).flatMap(([verb, { seconds, peakMib }]) => [
+    { what: `${verb} ${MAX_FILES} small files`, value: seconds, unit: "s" },
+    { what: `${verb} ${MAX_FILES} small files, peak memory`, value: peakMib, unit: "MiB" },
+  ]);
+}
+
+function packaged(dir: string, payload: string): Run {
+  rmSync(join(dir, "out"), { recursive: true, force: true });
+  return runBin(dir, ISSUER, `package bench ${payload} --bundle-id bench --out out`);
+}
+
+function tarAndHash(dir: string, payload: string): number {
+  const seconds = timed(dir, "tar", ["-cf", "plain.tar", payload]) + timed(dir, "sha256sum", ["plain.tar"]);
+  rmSync(join(dir, "plain.tar"));
+  return seconds;
+}
+
+/** An OCI archive, so that `package` also checks its blobs. Random bytes stand for a layer that is compressed already. */
+function saveImage(dir: string, layerMib: number): void {
+  const [layout, blobs] = [join(dir, "layout"), join(dir, "layout/blobs/sha256")];
+  for (const folder of [blobs, join(dir, "payload")]) mkdirSync(folder, { recursive: true });
+  const blob = (type: string, parts: number, part: () => string | Buffer) => {
+    const hash = createHash("sha256");
+    for (let n = 0; n < parts; n++) {
+      const bytes = part();
+      hash.update(bytes);
+      appendFileSync(join(blobs, "next"), bytes);
+    }
+    const hex = hash.digest("hex");
+    renameSync(join(blobs, "next"), join(blobs, hex));
+    return { mediaType: `application/vnd.oci.image.${type}`, digest: `sha256:${hex}` };
+  };
   const block = Buffer.alloc(MIB);
-  for (let mib = 0; mib < payloadMib; mib++) {
-    appendFileSync(join(dir, "payload", `image-${mib % 4}.tar`), randomFillSync(block));
-  }
+  const layers = [blob("layer.v1.tar+gzip", layerMib, () => randomFillSync(block))];
+  const config = blob("config.v1+json", 1, () => "{}");
+  const manifest = blob("manifest.v1+json", 1, () => JSON.stringify({ config, layers }));
+  const annotations = { "io.containerd.image.name": "acme/api:1" };
+  writeFileSync(join(layout, "index.json"), JSON.stringify({ manifests: [{ ...manifest, annotations }] }));
+  writeFileSync(join(layout, "oci-layout"), '{"imageLayoutVersion": "1.0.0"}');
+  timed(dir, "tar", ["-cf", "payload/api.tar", "-C", layout, "."]);
+  rmSync(layout, { recursive: true });
+  // Or the first round would share the disk with this file's writing.
+  timed(dir, "sync", ["payload/api.tar"]);
+}
+
+function prepareVendor(dir: string): void {
   const steps = [
     "keygen",
     "keygen --use manifest",
