@@ -1,10 +1,10 @@
 // Packages and verifies a large image, and many small files, with the built bins, beside tar and sha256sum.
-import { execFileSync } from "node:child_process";
 import { createHash, randomFillSync } from "node:crypto";
-import { appendFileSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { appendFileSync, mkdirSync, mkdtempSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { MAX_FILES } from "../src/customer/delivery/layout.js";
+import { ISSUER, type Run, runBin, SIGNET, timed } from "./commands.js";
 import { atMost, type Figure, median } from "./figure.js";
 
 const MIB = 1024 * 1024;
@@ -13,17 +13,6 @@ const GOAL_MIB = 150;
 const GOAL_RATIO = 1.5;
 const ARCHIVE = "out/bench.tar.gz";
 const VERIFY = "bundle verify out --product product.yaml";
-const [ISSUER, SIGNET] = [resolve("dist/issuer/signet-issuer.js"), resolve("dist/runtime/signet.js")];
-
-/** Loaded into the measured process, since Node cannot ask for the peak memory of a child. */
-const REPORT_PEAK =
-  'data:text/javascript,import { writeFileSync } from "node:fs";' +
-  'process.on("exit", () => writeFileSync("peak", String(process.resourceUsage().maxRSS)));';
-
-interface Run {
-  seconds: number;
-  peakMib: number;
-}
 
 export async function measure(payloadMib = 2048): Promise<Figure[]> {
   const dir = mkdtempSync(join(tmpdir(), "signet-bench-"));
@@ -121,18 +110,6 @@ function prepareVendor(dir: string): void {
     `manifest 1.0.0 --image acme/api@sha256:${"0".repeat(64)}`,
   ];
   for (const step of steps) runBin(dir, ISSUER, step);
-}
-
-function runBin(dir: string, bin: string, line: string): Run {
-  const seconds = timed(dir, process.execPath, ["--import", REPORT_PEAK, bin, ...line.split(" ")]);
-  return { seconds, peakMib: Number(readFileSync(join(dir, "peak"), "utf8")) / 1024 };
-}
-
-/** Throws unless the program succeeds. */
-function timed(cwd: string, program: string, args: string[]): number {
-  const startedAt = performance.now();
-  execFileSync(program, args, { cwd, stdio: "pipe", env: { PATH: process.env.PATH } });
-  return (performance.now() - startedAt) / 1000;
 }
 
 function memoryFigure(what: string, value: number): Figure {
