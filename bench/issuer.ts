@@ -80,7 +80,7 @@ async function consolePages(dirs: string[]): Promise<Figure[]> {
     }
     return figures;
   } finally {
-    await Promise.all(children.map((child) => child.kill() && once(child, "exit")));
+    await Promise.all(children.filter((child) => child.kill()).map((child) => once(child, "exit")));
   }
 }
 
