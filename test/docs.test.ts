@@ -1,5 +1,5 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { expect, it } from "vitest";
 import { STATE_OF_REASON, WARNING_CODES } from "../src/license/reasons.js";
 
@@ -27,8 +27,9 @@ it.each(["README.md", "CONTRIBUTING.md", ...guides])("has no broken link in %s",
   expect(broken.map(([link]) => link)).toEqual([]);
 });
 
-it("links every page from the README", () => {
-  expect(guides.filter((page) => !read("README.md").includes(`(${page})`))).toEqual([]);
+it("links every page from the manual's front page", () => {
+  const unlinked = guides.filter((page) => !read("docs/README.md").includes(`(${basename(page)})`));
+  expect(unlinked).toEqual(["docs/README.md"]);
 });
 
 it("gives every reason and warning a row", () => {

@@ -135,7 +135,7 @@ function keysOf(values: unknown): string[] {
 
 /** Those that the docs leave out are the library's own. */
 function libraryTemplates(): string[] {
-  const page = read("docs/embedding.md");
+  const page = read("docs/vendor-chart.md");
   const defined = captures(textUnder("charts/signet-lib/templates"), /define "([^"]+)"/g);
   return defined.filter((name) => page.includes(`\`${name}\``));
 }

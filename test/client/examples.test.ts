@@ -70,6 +70,7 @@ test("openfeature.ts reads a feature and a limit", async () => {
 test.each(["check.sh", "check.ts", "check.py", "check.go", "count.sh", "count.ts", "proof.ts", "openfeature.ts"])(
   "the docs show %s as it is",
   (file) => {
-    expect(readFileSync("docs/client.md", "utf8")).toContain(readFileSync(`examples/clients/${file}`, "utf8"));
+    const page = file.startsWith("count") ? "docs/seats-and-meters.md" : "docs/client.md";
+    expect(readFileSync(page, "utf8")).toContain(readFileSync(`examples/clients/${file}`, "utf8"));
   },
 );

@@ -7,7 +7,7 @@ import { resolveProduct } from "../../../src/license/product/product.js";
 import { artifacts } from "../../support/vendor.js";
 import { KEY, NOW, propose, SIGNERS } from "./samples.js";
 
-const page = readFileSync("docs/existing-licenses.md", "utf8");
+const page = readFileSync("docs/mappings.md", "utf8");
 const squeezed = (text: string) => text.replace(/ +/g, " ");
 const recipes = page
   .split("\n### ")
