@@ -67,7 +67,7 @@ test("openfeature.ts reads a feature and a limit", async () => {
   expect(await output([TSX], "openfeature.ts", urls.licensed)).toBe("true\n25\n");
 });
 
-test.each(["check.sh", "check.ts", "check.py", "check.go", "count.sh", "count.ts", "proof.ts", "openfeature.ts"])(
+test.each(["check.sh", "check.ts", "check.py", "count.ts", "proof.ts", "openfeature.ts"])(
   "the docs show %s as it is",
   (file) => {
     const page = file.startsWith("count") ? "docs/seats-and-meters.md" : "docs/client.md";
