@@ -8,7 +8,7 @@ import { isSameLicense, type VerifiedLicense } from "../terms.js";
 import type { Facts } from "../verdict.js";
 import { bundleMismatch } from "../verify/manifests.js";
 import { listsInEffect } from "../verify/revocations.js";
-import { type VerifiedArtifacts, verifyArtifacts } from "../verify/verify-artifacts.js";
+import { type SharedOutcomes, type VerifiedArtifacts, verifyArtifacts } from "../verify/verify-artifacts.js";
 import { withinBounds } from "./bounds.js";
 import { startFrom } from "./credible-time.js";
 import type { Held } from "./held.js";
@@ -25,6 +25,7 @@ export interface Given {
   forgottenKeys?: readonly string[] | undefined;
   /** The lists that are remembered under any of a product's keys, whoever supplied them. */
   rememberedLists(product: Product): Files[];
+  shared?: SharedOutcomes | undefined;
 }
 
 /** `verified` and `facts` are what `decide` takes. */
@@ -53,10 +54,8 @@ export async function carryForward(
     // Its own lists too: the remembered one may be another tenant's, and fail under this product's rules for its key.
     rememberedRevocations: [...given.rememberedLists(trusted), ...held.revocations],
   };
-  const opened = explainingHeldKeys(
-    refusingNewUnderUnlistedKeys(await verifyArtifacts(trusted, artifacts, earlier, given.facts.clusterId), product),
-    heldKeys,
-  );
+  const all = await verifyArtifacts(trusted, artifacts, earlier, given.facts.clusterId, given.shared);
+  const opened = explainingHeldKeys(refusingNewUnderUnlistedKeys(all, product), heldKeys);
   const admitted = holds ? admit(opened) : opened;
 
   const licenses = [admitted.license, ...admitted.heldLicenses.map(({ outcome }) => outcome)].flatMap(

@@ -57,5 +57,15 @@ function withoutReplaced(
 }
 
 export function findRevocation(lists: readonly RevocationList[], licenseId: string): Revocation | undefined {
-  return lists.map(({ revoked }) => revoked.find((entry) => entry.license_id === licenseId)).find(Boolean);
+  return lists.map((list) => indexOf(list).get(licenseId)).find(Boolean);
+}
+
+/** Each decision looks up every held license several times. */
+const indexes = new WeakMap<RevocationList, ReadonlyMap<string, Revocation>>();
+
+/** Of two entries with one id, the first counts. */
+function indexOf(list: RevocationList): ReadonlyMap<string, Revocation> {
+  const index = indexes.get(list) ?? new Map(list.revoked.toReversed().map((entry) => [entry.license_id, entry]));
+  indexes.set(list, index);
+  return index;
 }

@@ -1,5 +1,5 @@
 // The half of the decision that depends on content alone: signatures and claims. It is the costly half.
-import { digestOfFiles } from "../digest.js";
+import { digestOfFiles, sha256Hex } from "../digest.js";
 import type { Artifacts, Files } from "../files.js";
 import type { Product } from "../product/product.js";
 import { attempt, type Fault, isFault, unlessFault } from "../reasons.js";
@@ -8,6 +8,7 @@ import { unfoldSignature } from "./formats/envelope.js";
 import { type Manifests, verifyManifests } from "./manifests.js";
 import { newestOfEachKey, type RevocationList, verifyRevocations } from "./revocations.js";
 import { verifyLicense } from "./verify-license.js";
+import { WeakCache } from "./weak-cache.js";
 
 export interface HeldLicense {
   files: Files;
@@ -41,23 +42,27 @@ interface Outcome<T> {
   result: T | Fault;
 }
 
-/** Given the `earlier` result under the same product, it verifies only the files that have changed. */
+/** Outcomes for all who verify in one process, so that a document which many have is verified and held once. */
+export class SharedOutcomes {
+  readonly licenses = new WeakCache<Outcome<VerifiedLicense>>();
+  readonly manifests = new WeakCache<Outcome<Manifests>>();
+  readonly lists = new WeakCache<Outcome<RevocationList>>();
+}
+
+/** It verifies only the files that are neither in the `earlier` result under the same product, nor in `shared`. */
 export async function verifyArtifacts(
   product: Product,
   artifacts: Artifacts,
   earlier?: VerifiedArtifacts,
   clusterId?: string,
+  shared?: SharedOutcomes,
 ): Promise<VerifiedArtifacts> {
   const known = earlier && isSameProduct(earlier.product, product) ? earlier.outcomes : undefined;
   const outcomes: Outcomes = { licenses: [], manifests: [], lists: [] };
-  const license = once(
-    product,
-    (files) => verifyLicense(files, product, clusterId),
-    outcomes.licenses,
-    known?.licenses,
-  );
-  const manifests = once(product, verifyManifests, outcomes.manifests, known?.manifests);
-  const list = once(product, verifyRevocations, outcomes.lists, known?.lists);
+  const under = { product, clusterId };
+  const license = once(verifier(verifyLicense, under, shared?.licenses), outcomes.licenses, known?.licenses);
+  const manifests = once(verifier(verifyManifests, under, shared?.manifests), outcomes.manifests, known?.manifests);
+  const list = once(verifier(verifyRevocations, under, shared?.lists), outcomes.lists, known?.lists);
 
   const candidate = artifacts.license && (await license(artifacts.license));
   const current = artifacts.manifests && (await manifests(artifacts.manifests));
@@ -76,7 +81,12 @@ export async function verifyArtifacts(
     heldLicenses,
     heldManifests: heldManifests.flatMap((each) => unlessFault(each) ?? []),
     revocationLists: newestOfEachKey(outcomes.lists.flatMap(({ result }) => unlessFault(result) ?? [])),
-    outcomes,
+    // An array that was pushed to has room for 16 more, and its copy has none.
+    outcomes: {
+      licenses: outcomes.licenses.slice(),
+      manifests: outcomes.manifests.slice(),
+      lists: outcomes.lists.slice(),
+    },
   };
 }
 
@@ -85,8 +95,7 @@ function isSameProduct(one: Product, other: Product): boolean {
 }
 
 function once<T extends object>(
-  product: Product,
-  verify: (files: Files, product: Product) => Promise<T>,
+  verify: (files: Files) => Promise<Outcome<T>>,
   outcomes: Outcome<T>[],
   known: readonly Outcome<T>[] = [],
 ): (source: Files | Fault) => Promise<T | Fault> {
@@ -94,11 +103,35 @@ function once<T extends object>(
     if (isFault(source)) return source;
     const digest = digestOfFiles(source);
     const isOfSource = (outcome: Outcome<T>): boolean => outcome.digest === digest;
-    const outcome = outcomes.find(isOfSource) ??
-      known.find(isOfSource) ?? { digest, result: await attempt(() => verify(unfolded(source), product)) };
+    const outcome = outcomes.find(isOfSource) ?? known.find(isOfSource) ?? (await verify(source));
     if (!outcomes.includes(outcome)) outcomes.push(outcome);
     return outcome.result;
   };
+}
+
+/** A shared outcome's key covers every argument of `verify`, so nobody gets one that was reached under other rules. */
+function verifier<T extends object>(
+  verify: (files: Files, product: Product, clusterId?: string) => Promise<T>,
+  { product, clusterId }: { product: Product; clusterId: string | undefined },
+  shared: WeakCache<Outcome<T>> | undefined,
+): (files: Files) => Promise<Outcome<T>> {
+  const afresh = async (files: Files): Promise<Outcome<T>> => ({
+    digest: digestOfFiles(files),
+    result: await attempt(() => verify(unfolded(files), product, clusterId)),
+  });
+  if (!shared) return afresh;
+  return async (files) => {
+    const key = sha256Hex(JSON.stringify([digestOfFiles(files), digestOfProduct(product), clusterId]));
+    return shared.get(key) ?? shared.add(key, await afresh(files));
+  };
+}
+
+const productDigests = new WeakMap<Product, string>();
+
+function digestOfProduct(product: Product): string {
+  const digest = productDigests.get(product) ?? sha256Hex(JSON.stringify(product));
+  productDigests.set(product, digest);
+  return digest;
 }
 
 /** The repair is in the files that are held and published, so that older sidecars read them too. */
