@@ -163,8 +163,19 @@ export class KubeClient {
     });
   }
 
-  async create<T extends Manifest>(resource: Resource, object: T): Promise<unknown> {
-    return this.#call("POST", collectionPath(resource, object.metadata.namespace), bodyOf(resource, object, JSON_TYPE));
+  /** With `metadataOnly` the answer leaves out the content, which the caller has already. */
+  async create<T extends Manifest>(
+    resource: Resource,
+    object: T,
+    options: { metadataOnly?: boolean } = {},
+  ): Promise<unknown> {
+    const path = collectionPath(resource, object.metadata.namespace);
+    return this.#call(
+      "POST",
+      path,
+      bodyOf(resource, object, JSON_TYPE),
+      options.metadataOnly ? METADATA_TYPE : JSON_TYPE,
+    );
   }
 
   /** Replaces the object. With a `resourceVersion` in its metadata, fails with 409 if it has changed since. */

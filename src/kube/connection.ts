@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { readFile } from "node:fs/promises";
 import type { Agent, OutgoingHttpHeaders } from "node:http";
@@ -87,5 +88,10 @@ export class Connection {
 function pooledAgent({ agent, ca, cert, key }: RequestOptions, tls: object): Agent {
   if (typeof agent !== "object") throw new Error("The Kubernetes client library gave no HTTP agent.");
   const settings = "options" in agent && typeof agent.options === "object" ? agent.options : {};
-  return Object.assign(agent, { keepAlive: true, options: { ...settings, ...tls, ca, cert, key } });
+  // Node names a pool by the whole text of its certificates, several times in each request. All go to one server.
+  const pool = createHash("sha256")
+    .update(JSON.stringify([ca, cert, key]))
+    .digest("hex");
+  const getName = (options: { pool?: string }): string => options.pool ?? pool;
+  return Object.assign(agent, { keepAlive: true, getName, options: { ...settings, ...tls, ca, cert, key, pool } });
 }

@@ -47,17 +47,21 @@ export class EventRecorder {
     const { apiVersion, kind, namespace, name, uid } = regarding;
     const prefix = name.slice(0, MAX_NAME_PREFIX).replace(/[.-]+$/, "");
     try {
-      await client.create(events, {
-        metadata: { namespace, name: `${prefix}.${randomBytes(8).toString("hex")}` },
-        eventTime: microTime(Date.now()),
-        reportingController: controller,
-        reportingInstance: truncate(instance, MAX_INSTANCE_BYTES),
-        regarding: { apiVersion, kind, namespace, name, uid },
-        action: "Reconcile",
-        type,
-        reason,
-        note: truncate(note, MAX_NOTE_BYTES),
-      });
+      await client.create(
+        events,
+        {
+          metadata: { namespace, name: `${prefix}.${randomBytes(8).toString("hex")}` },
+          eventTime: microTime(Date.now()),
+          reportingController: controller,
+          reportingInstance: truncate(instance, MAX_INSTANCE_BYTES),
+          regarding: { apiVersion, kind, namespace, name, uid },
+          action: "Reconcile",
+          type,
+          reason,
+          note: truncate(note, MAX_NOTE_BYTES),
+        },
+        { metadataOnly: true },
+      );
       this.#failures.worked(namespace);
     } catch (error) {
       this.#failures.failed(error, namespace, { key: objectKey(regarding), reason });
@@ -67,5 +71,6 @@ export class EventRecorder {
 
 /** Cuts between characters, never within one. */
 function truncate(text: string, maxBytes: number): string {
+  if (Buffer.byteLength(text) <= maxBytes) return text;
   return text.slice(0, new TextEncoder().encodeInto(text, new Uint8Array(maxBytes)).read);
 }

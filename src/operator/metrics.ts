@@ -1,11 +1,53 @@
-import type { LicenseStatus } from "../api/license-resource.js";
+import type { Condition, LicenseStatus } from "../api/license-resource.js";
 import { parseTime, SECOND } from "../api/time.js";
 import type { Awaited } from "../kube/failures/stalls.js";
 import type { Metric, Sample } from "../text/prometheus.js";
+import { oneCopy } from "./cache/one-copy.js";
+
+/** What the gauges show of a status. A leader keeps this of each License, and not the whole. */
+export interface Gauged
+  extends Pick<
+    LicenseStatus,
+    | "product"
+    | "state"
+    | "mode"
+    | "reason"
+    | "tier"
+    | "expiresAt"
+    | "coveredUntil"
+    | "graceEndsAt"
+    | "fallbackEndsAt"
+    | "limits"
+  > {
+  conditions?: readonly Pick<Condition, "type" | "status">[] | undefined;
+  warnings?: readonly { code: string }[] | undefined;
+}
+
+const sharedConditions = oneCopy<NonNullable<Gauged["conditions"]>>();
+
+export function gaugedOf(status: LicenseStatus): Gauged {
+  const { product, state, mode, reason, tier, expiresAt, coveredUntil, graceEndsAt, fallbackEndsAt, limits } = status;
+  const conditions = sharedConditions((status.conditions ?? []).map(({ type, status }) => ({ type, status })));
+  const warnings = status.warnings?.map(({ code }) => ({ code }));
+  return {
+    product,
+    state,
+    mode,
+    reason,
+    tier,
+    expiresAt,
+    coveredUntil,
+    graceEndsAt,
+    fallbackEndsAt,
+    limits,
+    conditions,
+    warnings,
+  };
+}
 
 /** What a leader has to report. A standby has none of it. */
 export interface Leading {
-  statuses(): Iterable<[key: string, status: LicenseStatus]>;
+  statuses(): Iterable<[key: string, status: Gauged]>;
   queueDepth(): number;
   unstoredHistories?(): number;
 }
@@ -28,7 +70,7 @@ export function noActivity(): Activity {
   return { reconciles: { success: 0, error: 0 }, ledger: { writes, requests }, stalls: new Set() };
 }
 
-type LicenseGauge = [name: string, help: string, samples: (status: LicenseStatus) => Sample[]];
+type LicenseGauge = [name: string, help: string, samples: (status: Gauged) => Sample[]];
 
 const LICENSE_GAUGES: readonly LicenseGauge[] = [
   [

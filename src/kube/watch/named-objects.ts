@@ -40,6 +40,8 @@ export class NamedObjects<T> {
   readonly #entries = new Map<string, Entry<T>>();
   /** The highest resourceVersion that each namespace's watch has passed. */
   readonly #progress = new Map<string | undefined, number>();
+  /** The objects that we are writing, and whether the watch has shown a change meanwhile. */
+  readonly #writing = new Map<string, boolean>();
 
   constructor(options: NamedObjectsOptions<T>) {
     this.#options = options;
@@ -71,8 +73,21 @@ export class NamedObjects<T> {
     return answer;
   }
 
+  /** For a write that ends in `wrote`. Its echo may overtake its answer, so `onChange` waits until both can be compared. */
+  async whileWriting(ref: ObjectRef, write: () => Promise<void>): Promise<void> {
+    const key = objectKey(ref);
+    this.#writing.set(key, false);
+    try {
+      await write();
+    } finally {
+      const [hasHeard, entry] = [this.#writing.get(key), this.#entries.get(key)];
+      this.#writing.delete(key);
+      if (hasHeard && entry && entry.held !== entry.watched) this.#tell(key);
+    }
+  }
+
   /** Takes the API server's answer to a write of our own, so that its echo on the watch costs no GET. */
-  wrote(object: unknown): void {
+  wrote(object: unknown, value: T = this.#options.parse(object)): void {
     const written = identify(object);
     if (!this.#isWatched(written)) return;
     const { resourceVersion } = written;
@@ -85,7 +100,7 @@ export class NamedObjects<T> {
     const holdsLater = Number(entry.held) > Number(resourceVersion);
     drop(entry);
     if (!isLatest || holdsLater) return;
-    entry.answer = Promise.resolve({ resourceVersion, value: this.#options.parse(object) });
+    entry.answer = Promise.resolve({ resourceVersion, value });
     entry.held = resourceVersion;
   }
 
@@ -147,6 +162,11 @@ export class NamedObjects<T> {
     entry.watched = version;
     if (entry.held === version) return;
     drop(entry);
+    if (this.#writing.has(key)) this.#writing.set(key, true);
+    else this.#tell(key);
+  }
+
+  #tell(key: string): void {
     try {
       this.#options.onChange(key);
     } catch (error) {

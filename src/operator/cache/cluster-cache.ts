@@ -7,11 +7,12 @@ import { NamedObjects } from "../../kube/watch/named-objects.js";
 import type { Files } from "../../license/files.js";
 import type { Product } from "../../license/product/product.js";
 import type { Fault } from "../../license/reasons.js";
+import { SharedOutcomes } from "../../license/verify/verify-artifacts.js";
 import { publishedName } from "../reconcile/publish.js";
 import { HeldSecrets } from "./held-secrets.js";
 import { ProductOpener, productNotFound } from "./products.js";
 import { type StoredSecret, storedManifests, storedSecret } from "./stored-files.js";
-import { type WatchedLicense, watchedLicense } from "./watched-license.js";
+import { isEcho, type WatchedLicense, watchedLicense } from "./watched-license.js";
 
 export interface ClusterCacheOptions extends Omit<WatchSource, "resource"> {
   namespaces: readonly string[] | undefined;
@@ -23,7 +24,8 @@ export interface ClusterCacheOptions extends Omit<WatchSource, "resource"> {
 
 /** Which Licenses name each object of one kind. */
 class Dependents {
-  readonly #byObject = new Map<string, Set<string>>();
+  /** Most objects have one, and a Set takes four times the room of its key. */
+  readonly #byObject = new Map<string, string | Set<string>>();
 
   constructor(
     readonly namesOf: (license: WatchedLicense) => (string | undefined)[],
@@ -31,15 +33,21 @@ class Dependents {
   ) {}
 
   of(key: string): Iterable<string> {
-    return this.#byObject.get(key) ?? [];
+    const dependents = this.#byObject.get(key) ?? [];
+    return typeof dependents === "string" ? [dependents] : dependents;
   }
 
   update(licenseKey: string, next: WatchedLicense | undefined, previous: WatchedLicense | undefined): void {
     const wanted = this.#keys(next);
-    for (const key of wanted) this.#byObject.set(key, (this.#byObject.get(key) ?? new Set<string>()).add(licenseKey));
+    for (const key of wanted) {
+      const known = this.#byObject.get(key) ?? licenseKey;
+      if (known instanceof Set) known.add(licenseKey);
+      else this.#byObject.set(key, known === licenseKey ? known : new Set([known, licenseKey]));
+    }
     for (const key of this.#keys(previous).filter((each) => !wanted.includes(each))) {
-      const dependents = this.#byObject.get(key);
-      if (!dependents?.delete(licenseKey) || dependents.size > 0) continue;
+      const known = this.#byObject.get(key);
+      const wasLast = known instanceof Set ? known.delete(licenseKey) && known.size === 0 : known === licenseKey;
+      if (!wasLast) continue;
       this.#byObject.delete(key);
       this.onUnused?.(key);
     }
@@ -51,18 +59,30 @@ class Dependents {
   }
 }
 
+/** From when it is sent until the watch has shown it. */
+interface StatusWrite {
+  digest: string;
+  written?: WatchedLicense | undefined;
+}
+
+function isNewer(one: WatchedLicense, other: WatchedLicense): boolean {
+  return Number(one.resourceVersion) > Number(other.resourceVersion);
+}
+
 export class ClusterCache {
   readonly licenses: Mirror<WatchedLicense>;
   readonly secrets: NamedObjects<StoredSecret>;
   readonly manifests: NamedObjects<Files | undefined>;
   readonly held: HeldSecrets;
   readonly opener = new ProductOpener();
+  readonly outcomes = new SharedOutcomes();
   /** Resolves once some namespace is listed, and each other list has ended, been refused or stalled. */
   readonly settled: Promise<unknown>;
   /** What every License depends on. */
   readonly #essentials: readonly Watches[];
   readonly #products: Mirror<Product | Fault> | undefined;
   readonly #pinned: ReadonlyMap<string, Product>;
+  readonly #statusWrites = new Map<string, StatusWrite>();
 
   constructor({ operatorClass, pinned, onChange, ...source }: ClusterCacheOptions) {
     const wake = (dependents: Dependents) => (key: string) => {
@@ -97,7 +117,12 @@ export class ClusterCache {
       project: (object) => watchedLicense(object, operatorClass),
       onChange: (key, next, previous) => {
         for (const dependents of [onProduct, onSecret, onManifests]) dependents.update(key, next, previous);
-        onChange(key);
+        const write = this.#statusWrites.get(key);
+        const isOurs = isEcho(next, previous, write?.digest);
+        const hasCaughtUp =
+          !next || (write?.written ? !isNewer(write.written, next) : next.statusDigest === write?.digest);
+        if (hasCaughtUp) this.#statusWrites.delete(key);
+        if (!isOurs) onChange(key);
       },
     });
     this.#essentials = [this.licenses, this.#products, this.secrets, this.held].flatMap((each) => each?.watches ?? []);
@@ -106,6 +131,29 @@ export class ClusterCache {
     );
     const settled = [...this.#essentials, this.manifests.watches].map((watches) => watches.settled);
     this.settled = Promise.all([Promise.race(listed), ...settled]);
+  }
+
+  /** The License as the watch has it, or as our last write left it if the watch has yet to show that. */
+  latest(licenseKey: string): WatchedLicense | undefined {
+    const watched = this.licenses.get(licenseKey);
+    const written = this.#statusWrites.get(licenseKey)?.written;
+    return watched && written && isNewer(written, watched) ? written : watched;
+  }
+
+  /** `write` stores the status that has this digest. Its echo on the watch is no news, and wakes nobody. */
+  async writeStatus(license: WatchedLicense, digest: string, write: () => Promise<unknown>): Promise<void> {
+    const key = objectKey(license);
+    const pending: StatusWrite = { digest };
+    this.#statusWrites.set(key, pending);
+    try {
+      const answer = await write();
+      // Unless the echo came first.
+      if (this.#statusWrites.has(key)) pending.written = watchedLicense(answer, license.spec.operatorClass);
+    } catch (error) {
+      // If it lands after all, the next reconcile may have passed it by.
+      this.#statusWrites.delete(key);
+      throw error;
+    }
   }
 
   hasListed(namespace: string | undefined): boolean {

@@ -44,6 +44,8 @@ export class HeldSecrets {
   readonly watches: Watches;
   readonly #options: HeldSecretsOptions;
   readonly #byLicense = new Map<string, Known[]>();
+  /** By License, what the watch has shown during a write. An echo may overtake the answer that tells it for one. */
+  readonly #writing = new Map<string, Known[]>();
 
   constructor(options: HeldSecretsOptions) {
     this.#options = options;
@@ -64,7 +66,10 @@ export class HeldSecrets {
         if (!next) return;
         const known = this.#known(next.licenseKey, next.name);
         known.seen = next.resourceVersion;
-        if (known.seen !== known.read) options.onChange(next.licenseKey);
+        if (known.seen === known.read) return;
+        const heard = this.#writing.get(next.licenseKey);
+        if (heard) heard.push(known);
+        else options.onChange(next.licenseKey);
       },
     }).watches;
   }
@@ -92,20 +97,36 @@ export class HeldSecrets {
 
   /** Stores it in one record, and then empties the others that were merged into it. Writes only on a change. */
   async write(license: WatchedLicense, held: Held): Promise<void> {
+    const key = objectKey(license);
+    const heard: Known[] = [];
+    this.#writing.set(key, heard);
+    try {
+      await this.#store(license, held);
+    } finally {
+      this.#writing.delete(key);
+      if (heard.some(({ seen, read }) => seen !== read)) this.#options.onChange(key);
+    }
+  }
+
+  async #store(license: WatchedLicense, held: Held): Promise<void> {
     const text = encodeHeld(license.spec.product, held);
     const digest = sha256Hex(text);
     const [first, ...merged] = (this.#byLicense.get(objectKey(license)) ?? []).filter((known) => known.digest);
-    const data = { [ENTRY]: Buffer.from(text).toString("base64") };
+    const data = (): object => ({ [ENTRY]: Buffer.from(text).toString("base64") });
     if (!first && !held.product && held.licenses.length === 0) return;
-    if (!first) await this.#create(license, data, digest);
-    else if (first.digest !== digest) await this.#replace(license, first, data, digest);
+    if (!first) await this.#create(license, data(), digest);
+    else if (first.digest !== digest) await this.#replace(license, first, data(), digest);
     for (const known of merged) await this.#replace(license, known, {}, undefined);
   }
 
   async #create({ namespace, name: license }: WatchedLicense, data: object, digest: string): Promise<void> {
     const name = `${license}-signet-held-${randomBytes(4).toString("hex")}`;
     const labels = { [HELD_FOR]: license, "app.kubernetes.io/managed-by": "signet" };
-    const created = await this.#options.client.create(secrets, { metadata: { namespace, name, labels }, data });
+    const created = await this.#options.client.create(
+      secrets,
+      { metadata: { namespace, name, labels }, data },
+      { metadataOnly: true },
+    );
     noteWrite(this.#known(`${namespace}/${license}`, name), created, digest);
   }
 
@@ -114,7 +135,7 @@ export class HeldSecrets {
     const secret = await this.#get(license, known);
     if (!secret) throw new Error(`The Secret ${known.name} was deleted.`);
     const metadata = { ...secret.metadata, resourceVersion: known.read };
-    const updated = await this.#options.client.update(secrets, { ...secret, metadata, data });
+    const updated = await this.#options.client.update(secrets, { ...secret, metadata, data }, { metadataOnly: true });
     noteWrite(known, updated, digest);
   }
 
@@ -134,7 +155,7 @@ export class HeldSecrets {
   #known(licenseKey: string, name: string): Known {
     const all = this.#byLicense.get(licenseKey) ?? [];
     const known = all.find((each) => each.name === name) ?? { name };
-    if (!all.includes(known)) this.#byLicense.set(licenseKey, [...all, known]);
+    if (!all.includes(known)) this.#byLicense.set(licenseKey, all.concat(known));
     return known;
   }
 

@@ -1,4 +1,5 @@
 // What the operator keeps of a License: its spec, and just enough of its status to tell whether that is up to date.
+import { isDeepStrictEqual } from "node:util";
 import * as z from "zod/mini";
 import {
   type Condition,
@@ -12,6 +13,7 @@ import { type Instant, timeSchema } from "../../api/time.js";
 import { sha256Hex } from "../../license/digest.js";
 import { isRecord } from "../../license/verify/input/json.js";
 import { headlineOf } from "../reconcile/transitions.js";
+import { oneCopy } from "./one-copy.js";
 
 export interface WatchedLicense {
   namespace: string;
@@ -27,8 +29,12 @@ export interface WatchedLicense {
   statusDigest: string;
   /** Identifies the last verdict that was told in an Event. */
   headline: string;
-  conditions: readonly Pick<Condition, "type" | "status" | "reason" | "lastTransitionTime">[];
+  conditions: readonly Pick<Condition, "type" | "status" | "reason">[];
+  /** Of each condition. They are kept apart, since the rest is alike in most Licenses. */
+  transitionTimes: readonly string[];
 }
+
+const sharedConditions = oneCopy<WatchedLicense["conditions"]>();
 
 const licenseSchema = z.object({
   metadata: z.object({
@@ -51,24 +57,53 @@ export function watchedLicense(object: unknown, operatorClass: string | undefine
   if (spec.operatorClass !== operatorClass || metadata.deletionTimestamp) return undefined;
   const { namespace, name, uid, resourceVersion, generation, creationTimestamp: createdAt } = metadata;
   const known = licenseStatusSchema.safeParse(status).data ?? {};
-  const conditions = (known.conditions ?? []).map(({ type, status, reason, lastTransitionTime }) => ({
-    type,
-    status,
-    reason,
-    lastTransitionTime,
-  }));
+  const { conditions = [] } = known;
+  const times = conditions.map(({ lastTransitionTime }) => lastTransitionTime);
   const { [KEEP_HELD]: keepHeld, [FORGET_KEYS]: keys } = metadata.annotations ?? {};
-  const annotated = {
+  return {
+    namespace,
+    name,
+    uid,
+    resourceVersion,
+    generation,
+    createdAt,
+    spec,
     keepHeld: keepHeld !== undefined && keepHeld !== "false",
     forgottenKeys: keys?.split(",").map((name) => name.trim()),
+    statusDigest: digestOfStatus(status),
+    headline: headlineOf(known),
+    conditions: sharedConditions(conditions.map(({ type, status, reason }) => ({ type, status, reason }))),
+    // Equal times become one string.
+    transitionTimes: times.map((time) => times.find((each) => each === time) ?? time),
   };
-  const summary = { statusDigest: digestOfStatus(status), headline: headlineOf(known), conditions };
-  return { namespace, name, uid, resourceVersion, generation, createdAt, spec, ...annotated, ...summary };
+}
+
+/** Whether all that has changed is that the status is now the awaited one. */
+export function isEcho(
+  next: WatchedLicense | undefined,
+  previous: WatchedLicense | undefined,
+  awaited: string | undefined,
+): boolean {
+  if (!next || !previous || next.statusDigest !== awaited) return false;
+  const inputsOf = (license: WatchedLicense): unknown[] => [
+    license.uid,
+    license.generation,
+    license.keepHeld,
+    license.forgottenKeys,
+  ];
+  return isDeepStrictEqual(inputsOf(next), inputsOf(previous));
 }
 
 /** The same whatever the order of the fields, which the API server changes. */
 export function digestOfStatus(status: unknown): string {
-  const sorted = (_: string, value: unknown): unknown =>
-    isRecord(value) ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
-  return sha256Hex(JSON.stringify(status ?? null, sorted));
+  return sha256Hex(JSON.stringify(inOrder(status ?? null)));
+}
+
+/** An object becomes a list of its names and values, after a mark that tells it from an array. */
+function inOrder(value: unknown): unknown {
+  if (Array.isArray(value)) return [0, value.map(inOrder)];
+  if (!isRecord(value)) return value;
+  const members: unknown[] = [1];
+  for (const name of Object.keys(value).sort()) if (value[name] !== undefined) members.push(name, inOrder(value[name]));
+  return members;
 }

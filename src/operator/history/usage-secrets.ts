@@ -109,7 +109,11 @@ export class UsageSecrets {
     }
     const { annotations, data } = contentOf(write.apply(undefined, undefined));
     const labels = { [USAGE_LABEL]: license, "app.kubernetes.io/managed-by": "signet" };
-    const created = await client.create(secrets, { metadata: { namespace, name: newName, labels, annotations }, data });
+    const created = await client.create(
+      secrets,
+      { metadata: { namespace, name: newName, labels, annotations }, data },
+      { metadataOnly: true },
+    );
     this.#note(usageSecretSchema.parse(created));
   }
 
@@ -123,9 +127,13 @@ export class UsageSecrets {
     }
     const key = `${namespace}/${labels?.[USAGE_LABEL]}/${summary.product}`;
     const others = this.of(key).filter(({ secretName }) => secretName !== name);
+    // Spelled out, because V8 gave each object that was spread here a hidden class of its own.
+    const { product, through, writtenAt, open, restoredAt } = summary;
     this.#byKey.set(
       key,
-      others.concat({ ...summary, secretName: name }).sort((a, b) => b.through - a.through),
+      others
+        .concat({ product, through, writtenAt, open, restoredAt, secretName: name })
+        .sort((a, b) => b.through - a.through),
     );
     return key;
   }

@@ -44,7 +44,12 @@ export async function evaluateLicense(
   const given = { productName: spec.product, product: cache.productOf(license), supplied, facts, forgottenKeys };
   const evaluated = await evaluateInstallation(
     earlier.held,
-    { ...given, keepLastValid: spec.keepLastValid, rememberedLists: (product) => state.revocationsFor(product) },
+    {
+      ...given,
+      shared: cache.outcomes,
+      keepLastValid: spec.keepLastValid,
+      rememberedLists: (product) => state.revocationsFor(product),
+    },
     now,
     earlier.verified,
   );

@@ -5,7 +5,6 @@ import type { KubeClient } from "../../kube/client.js";
 import { FailureLog } from "../../kube/failures/failure-log.js";
 import { identify, objectKey, pods } from "../../kube/resource.js";
 import { WorkQueue } from "../../kube/work-queue.js";
-import { sha256Hex } from "../../license/digest.js";
 
 const ANNOTATION = "signet.dev/snapshot";
 /** The kubelet learns of the Secret through a watch of its own. A nudge that overtook it would refresh nothing. */
@@ -33,9 +32,9 @@ export class Nudger {
     this.#queue.start();
   }
 
-  nudge({ namespace, name }: Target, snapshotText: string): void {
+  nudge({ namespace, name }: Target, snapshotDigest: string): void {
     const key = objectKey({ namespace, name });
-    this.#pending.set(key, { namespace, name, digest: sha256Hex(snapshotText).slice(0, 16) });
+    this.#pending.set(key, { namespace, name, digest: snapshotDigest.slice(0, 16) });
     // A second change within the delay starts it again.
     this.#queue.forget(key);
     this.#queue.addAfter(key, DELAY_MS);

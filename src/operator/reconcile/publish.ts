@@ -9,9 +9,9 @@ import { FailureLog } from "../../kube/failures/failure-log.js";
 import { type ObjectRef, objectKey, secrets } from "../../kube/resource.js";
 import type { NamedObjects, Versioned } from "../../kube/watch/named-objects.js";
 import { sha256Hex } from "../../license/digest.js";
-import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot, SnapshotError } from "../../license/snapshot.js";
+import { decodeSnapshot, encodeSnapshot, SNAPSHOT_FILE, type Snapshot, SnapshotError } from "../../license/snapshot.js";
 import { quote } from "../../text/wording.js";
-import type { StoredSecret } from "../cache/stored-files.js";
+import { publishedSecret, type StoredSecret } from "../cache/stored-files.js";
 import type { WatchedLicense } from "../cache/watched-license.js";
 import { Refusals } from "./refusals.js";
 
@@ -19,9 +19,11 @@ import { Refusals } from "./refusals.js";
 const PUBLISHED_FOR = "signet.dev/published-for";
 /** An annotation with the uid of the License that could not be made the owner, so that this is tried only once. */
 const OWNER_REFUSED = "signet.dev/owner-refused";
+const BRIEFLY = { metadataOnly: true };
 
 export interface Publication {
-  changed: boolean;
+  /** The snapshot's digest, if it was written. */
+  written?: string;
   /** Why the Secret does not hold the snapshot. */
   obstacle?: Omit<ConditionResult, "status">;
 }
@@ -48,36 +50,41 @@ export class Publisher {
   async lastSnapshot(license: WatchedLicense): Promise<Snapshot | undefined> {
     this.#secrets.invalidate(objectKey(refOf(license)));
     const stored = (await this.#secrets.read(refOf(license)))?.value;
-    return stored && isOurs(stored, license) ? snapshotIn(stored) : undefined;
+    return stored && isOurs(stored, license) ? takeSnapshot(stored) : undefined;
   }
 
   /** The key that its pods have. A snapshot that was copied from another License brings none. */
   async ledgerKey(license: WatchedLicense): Promise<string | undefined> {
     const stored = (await this.#secrets.read(refOf(license)))?.value;
     if (!stored?.snapshot || !isOurs(stored, license)) return undefined;
-    stored.snapshot.ledger ??= snapshotIn(stored)?.ledger;
+    takeSnapshot(stored);
     return stored.snapshot.ledger?.license === objectKey(license) ? stored.snapshot.ledger.key : undefined;
   }
 
-  async publish(license: WatchedLicense, snapshotText: string, mayCreate: boolean): Promise<Publication> {
+  async publish(license: WatchedLicense, snapshot: Snapshot): Promise<Publication> {
     const ref = refOf(license);
     const stored = await this.#secrets.read(ref);
-    if (!stored && !mayCreate) return { changed: false };
-    if (stored && !isOurs(stored.value, license)) return { changed: false, obstacle: conflict(ref) };
+    // While there has never been a product, a sidecar should wait for it, and not be told no.
+    if (!stored && snapshot.refusal) return {};
+    if (stored && !isOurs(stored.value, license)) return { obstacle: conflict(ref) };
     if (stored?.value.snapshot) stored.value.snapshot.base64 = undefined;
-    const content = Buffer.from(snapshotText).toString("base64");
-    if (stored && isCurrent(stored.value, license, content)) return { changed: false };
+    const content = Buffer.from(encodeSnapshot(snapshot)).toString("base64");
+    const digest = sha256Hex(content);
+    if (stored && isCurrent(stored.value, license, digest)) return {};
     const key = objectKey(license);
     try {
-      this.#secrets.wrote(await this.#write(license, stored, { [SNAPSHOT_FILE]: content }));
+      await this.#secrets.whileWriting(ref, async () => {
+        const written = await this.#write(license, stored, { [SNAPSHOT_FILE]: content });
+        this.#secrets.wrote(written, publishedSecret(written, digest, snapshot.ledger));
+      });
       this.#refusals.clear(license.uid);
       this.#failures.worked(key);
-      return { changed: true };
+      return { written: digest };
     } catch (error) {
       this.#secrets.invalidate(objectKey(ref));
       const refusal = this.#refusals.lastingOrThrow(license.uid, error);
       this.#failures.failed(refusal, key, { license: key });
-      return { changed: false, obstacle: refused(ref, refusal) };
+      return { obstacle: refused(ref, refusal) };
     }
   }
 
@@ -96,15 +103,15 @@ export class Publisher {
     };
     const ownerReferences = [{ apiVersion: licenses.apiVersion, kind: licenses.kind, name, uid, controller: true }];
     const owned = { metadata: { ...metadata, ownerReferences }, data };
-    if (!stored) return this.#client.create(secrets, owned);
-    if (isOwnerSettled(stored.value, license)) return this.#client.update(secrets, { metadata, data });
+    if (!stored) return this.#client.create(secrets, owned, BRIEFLY);
+    if (isOwnerSettled(stored.value, license)) return this.#client.update(secrets, { metadata, data }, BRIEFLY);
     try {
-      return await this.#client.update(secrets, owned);
+      return await this.#client.update(secrets, owned, BRIEFLY);
     } catch (error) {
       // Under OwnerReferencesPermissionEnforcement only someone who may delete a Secret may change its owners.
       if (!hasStatus(error, 403)) throw error;
       const annotations = { ...metadata.annotations, [OWNER_REFUSED]: uid };
-      const written = await this.#client.update(secrets, { metadata: { ...metadata, annotations }, data });
+      const written = await this.#client.update(secrets, { metadata: { ...metadata, annotations }, data }, BRIEFLY);
       this.#log.warn(
         { license: objectKey(license), error: String(error) },
         "published with no owner: the Secret will not be deleted with its License",
@@ -112,6 +119,14 @@ export class Publisher {
       return written;
     }
   }
+}
+
+/** Only once for each read: the text is let go of, since it may be large and every License has one. */
+function takeSnapshot(stored: StoredSecret): Snapshot | undefined {
+  const snapshot = snapshotIn(stored);
+  if (stored.snapshot?.base64 !== undefined)
+    stored.snapshot = { digest: stored.snapshot.digest, ledger: snapshot?.ledger };
+  return snapshot;
 }
 
 function snapshotIn({ snapshot }: StoredSecret): Snapshot | undefined {
@@ -145,10 +160,8 @@ function isOurs(stored: StoredSecret, license: WatchedLicense): boolean {
   return isLabelled(stored, license) || isOwned(stored, license);
 }
 
-function isCurrent(stored: StoredSecret, license: WatchedLicense, base64: string): boolean {
-  return (
-    isLabelled(stored, license) && isOwnerSettled(stored, license) && stored.snapshot?.digest === sha256Hex(base64)
-  );
+function isCurrent(stored: StoredSecret, license: WatchedLicense, digest: string): boolean {
+  return isLabelled(stored, license) && isOwnerSettled(stored, license) && stored.snapshot?.digest === digest;
 }
 
 function conflict({ name }: ObjectRef): Publication["obstacle"] {

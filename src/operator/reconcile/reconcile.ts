@@ -13,11 +13,13 @@ import { sha256Hex } from "../../license/digest.js";
 import { type Held, mergeHeld, mergePublished, NOTHING_HELD } from "../../license/held/held.js";
 import { heldIn } from "../../license/held/held-record.js";
 import type { Warning } from "../../license/reasons.js";
-import { encodeSnapshot, type Snapshot } from "../../license/snapshot.js";
+import { type Snapshot } from "../../license/snapshot.js";
+import type { Evaluation } from "../../license/verdict.js";
 import type { VerifiedArtifacts } from "../../license/verify/verify-artifacts.js";
-import { digestOfStatus, type WatchedLicense, watchedLicense } from "../cache/watched-license.js";
+import { digestOfStatus, type WatchedLicense } from "../cache/watched-license.js";
 import type { UsageRecorder } from "../history/recorder.js";
 import type { Ledgers } from "../ledger/ledgers.js";
+import { type Gauged, gaugedOf } from "../metrics.js";
 import type { WorkloadTracker } from "../workloads/workload-tracker.js";
 import { type EvaluatedLicense, type EvaluateOptions, evaluateLicense } from "./evaluate-license.js";
 import type { Nudger } from "./nudge.js";
@@ -59,9 +61,7 @@ interface Carried {
   productName: string;
   held: Held;
   verified?: VerifiedArtifacts | undefined;
-  status?: LicenseStatus;
-  /** The License as our last write left it, until the watch has caught up. */
-  written?: WatchedLicense | undefined;
+  status?: Gauged;
   logged?: string;
   /** On the monotonic clock: until when a new License waits for what it names. */
   waitsUntil?: number;
@@ -85,7 +85,7 @@ export class Reconciler {
     this.#heldFailures = new FailureLog(options.log, "could not store what is held");
   }
 
-  *statuses(): Generator<[key: string, status: LicenseStatus]> {
+  *statuses(): Generator<[key: string, status: Gauged]> {
     for (const [key, { status }] of this.#carried) if (status) yield [key, status];
   }
 
@@ -96,12 +96,10 @@ export class Reconciler {
   }
 
   async reconcile(key: string): Promise<void> {
-    const { queue, workloads, publisher, history, ledgers, clusterId, now } = this.#options;
-    const watched = this.#options.cache.licenses.get(key);
-    if (!watched) return this.#forget(key);
-    const carried = await this.#carriedFor(watched);
-    if (Number(carried.written?.resourceVersion) <= Number(watched.resourceVersion)) carried.written = undefined;
-    const license = carried.written ?? watched;
+    const { cache, queue, workloads, publisher, history, ledgers, clusterId, now } = this.#options;
+    const license = cache.latest(key);
+    if (!license) return this.#forget(key);
+    const carried = await this.#carriedFor(license);
 
     const evaluated = await this.#evaluate(license, carried);
     const waitMs = timeToWait(license, carried, evaluated);
@@ -121,12 +119,11 @@ export class Reconciler {
     const { evaluation, waiting } = shown;
     const checkResult = await workloads.check(license, evaluated.verified?.product, evaluation, ledgers.useOf(key));
     const outcome = { evaluation, waiting, checkResult, unpublished: obstacle, notStored, clusterId };
-    carried.status = statusOf(license, outcome, now());
+    const status = statusOf(license, outcome, now());
+    carried.status = gaugedOf(status);
     const observed = { uid: license.uid, product: license.spec.product };
-    history.observe(key, observed, carried.status, !obstacle && !notStored, ledgers.takePeaks(key));
-    if (digestOfStatus(carried.status) !== license.statusDigest) {
-      carried.written = await this.#writeStatus(license, carried.status, announcementOf(evaluation));
-    }
+    history.observe(key, observed, status, !obstacle && !notStored, ledgers.takePeaks(key));
+    await this.#writeStatus(license, status, evaluation);
     if (evaluated.notRemembered) throw evaluated.notRemembered;
   }
 
@@ -186,33 +183,33 @@ export class Reconciler {
     carried.logged = digest;
   }
 
-  /** While there has never been a product, a sidecar should wait for it, and not be told no. */
   async #publish(license: WatchedLicense, snapshot: Snapshot): Promise<Publication> {
     this.#options.assertLeading();
-    const snapshotText = encodeSnapshot(snapshot);
-    const publication = await this.#options.publisher.publish(license, snapshotText, snapshot.refusal === undefined);
-    if (publication.changed) this.#options.nudger?.nudge(license, snapshotText);
+    const publication = await this.#options.publisher.publish(license, snapshot);
+    if (publication.written) this.#options.nudger?.nudge(license, publication.written);
     return publication;
   }
 
   /** The write names the version that it was evaluated from, so it cannot land on a newer spec or another License. */
-  async #writeStatus(
-    license: WatchedLicense,
-    status: LicenseStatus,
-    announcement: Announcement,
-  ): Promise<WatchedLicense | undefined> {
-    const { client, events, assertLeading } = this.#options;
+  async #writeStatus(license: WatchedLicense, status: LicenseStatus, evaluation: Evaluation): Promise<void> {
+    const { client, cache, events, assertLeading } = this.#options;
+    const digest = digestOfStatus(status);
+    if (digest === license.statusDigest) return;
     const { namespace, name, uid, resourceVersion } = license;
     assertLeading();
     const update = { metadata: { namespace, name, uid, resourceVersion }, status };
-    const written = await client.update(licenses, update, { subresource: "status" }).catch((error: unknown) => {
-      // The License has changed or gone. The watch will say so, and wake us.
-      if (!hasStatus(error, 409) && !hasStatus(error, 404)) throw error;
-    });
-    if (written === undefined) return undefined;
-    for (const event of eventsBetween(license, status, announcement)) {
+    const written = await cache
+      .writeStatus(license, digest, () => client.update(licenses, update, { subresource: "status" }))
+      .then(
+        () => true,
+        (error: unknown) => {
+          // The License has changed or gone. The watch will say so, and wake us.
+          if (!hasStatus(error, 409) && !hasStatus(error, 404)) throw error;
+        },
+      );
+    if (!written) return;
+    for (const event of eventsBetween(license, status, announcementOf(evaluation))) {
       await events.record({ ...licenses, namespace, name, uid }, event);
     }
-    return watchedLicense(written, license.spec.operatorClass);
   }
 }

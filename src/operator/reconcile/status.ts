@@ -34,12 +34,12 @@ export function statusOf(license: WatchedLicense, outcome: Outcome, now: Instant
   const observedGeneration = license.generation;
   const conditions = CONDITION_TYPES.map((type) => {
     const result = CONDITIONS[type](outcome);
-    const before = license.conditions.find((each) => each.type === type && each.status === result.status);
+    const before = license.conditions.findIndex((each) => each.type === type && each.status === result.status);
     return {
       type,
       ...result,
       observedGeneration,
-      lastTransitionTime: before?.lastTransitionTime ?? formatTime(now),
+      lastTransitionTime: license.transitionTimes[before] ?? formatTime(now),
     };
   });
   return {

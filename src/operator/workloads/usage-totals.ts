@@ -22,6 +22,7 @@ interface Share {
 
 export class UsageTotals {
   readonly #shares = new Map<string, Share>();
+  readonly #idle = new Map<string, Identity>();
   readonly #groups = new Map<string, Group>();
   readonly #byLicenseId = new SetMap<Group>();
   readonly #onStale: (licenseKey: string) => void;
@@ -33,7 +34,11 @@ export class UsageTotals {
   /** With no identity, the License shares nothing. */
   set(licenseKey: string, identity: Identity | undefined, usage: Usage): void {
     const before = this.#shares.get(licenseKey);
-    const group = identity && this.#join(identity);
+    // Most use nothing and read nothing, and need no group until they do.
+    const isIdle = usage.size === 0 && !before?.read.length;
+    if (identity && isIdle) this.#idle.set(licenseKey, identity);
+    else this.#idle.delete(licenseKey);
+    const group = identity && !isIdle ? this.#join(identity) : undefined;
     const stays = before && before.group === group;
     if (before && !stays) this.#stopReading(licenseKey, before);
     if (group) this.#shares.set(licenseKey, { group, usage, read: stays ? before.read : [] });
@@ -46,6 +51,11 @@ export class UsageTotals {
 
   /** What the other Licenses use of these limits. The License is told when that next changes. */
   elsewhere(licenseKey: string, limits: readonly string[]): Usage {
+    const idle = limits.length > 0 && this.#idle.get(licenseKey);
+    if (idle) {
+      this.#idle.delete(licenseKey);
+      this.#shares.set(licenseKey, { group: this.#join(idle), usage: NONE, read: [] });
+    }
     const share = this.#shares.get(licenseKey);
     if (!share) return NONE;
     this.#stopReading(licenseKey, share);

@@ -97,6 +97,23 @@ test("a failed GET is not remembered", async () => {
   expect(await read()).toBe("a");
 });
 
+test("during a write of our own it keeps quiet about the echo, and tells afterwards of any other change", async () => {
+  const { objects, namespace, read, set, changes, caughtUp } = await namedScene();
+  const writeWith = (meanwhile: () => Promise<unknown>) =>
+    objects.whileWriting({ namespace, name: "one" }, async () => {
+      const written = await set(`ours after ${await read()}`);
+      await meanwhile();
+      await caughtUp();
+      objects.wrote(written);
+    });
+  await writeWith(async () => {});
+  expect(changes).toEqual([]);
+  await writeWith(() => set("theirs"));
+  expect([changes.length, await read()]).toEqual([1, "theirs"]);
+  await expect(writeWith(() => caughtUp().then(() => Promise.reject(new Error("no answer"))))).rejects.toThrow();
+  expect([changes.length, await read()]).toEqual([2, "ours after theirs"]);
+});
+
 test("our own write costs no GET, whether its echo comes after or before", async () => {
   const { objects, read, set, gets, changes, caughtUp, proxy } = await namedScene();
   proxy.refuseConnections();
