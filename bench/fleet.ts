@@ -18,6 +18,7 @@ import { filesOf, Vendor } from "../test/support/vendor.js";
 /** As many as the operator has workers. */
 const CONNECTIONS = 16;
 const LICENSES_A_NAMESPACE = 10;
+export const REVOKED = 1700;
 const DEADLINE_MS = 20 * 60_000;
 
 const seenSchema = z.object({
@@ -40,7 +41,8 @@ export async function inParallel<T>(items: readonly T[], work: (item: T) => Prom
 
 export const upTo = (count: number) => Array.from({ length: count }, (_, index) => index);
 
-export async function withFleet<T>(size: number, work: (fleet: Fleet) => Promise<T>): Promise<T> {
+/** The last `listed` of them are of a second vendor, and have its revocation list in their Secrets. */
+export async function withFleet<T>(size: number, work: (fleet: Fleet) => Promise<T>, listed = 0): Promise<T> {
   const cluster = await startControlPlane({ audit: false, say: () => undefined });
   const stop = new AbortController();
   try {
@@ -48,7 +50,7 @@ export async function withFleet<T>(size: number, work: (fleet: Fleet) => Promise
     while ((await cluster.kubectl(["get", "licenses,licensedproducts"])).code !== 0) await sleep(100);
     const fleet = new Fleet(cluster, size, stop.signal);
     stop.signal.addEventListener("abort", () => fleet.client.close());
-    await fleet.populate();
+    await fleet.populate(listed);
     return await work(fleet);
   } finally {
     stop.abort();
@@ -95,15 +97,27 @@ export class Fleet {
     return { metadata, data: encodeFiles(filesOf(this.#vendor.detached({ license_id: licenseId }))) };
   }
 
-  async populate(): Promise<void> {
+  async populate(listed: number): Promise<void> {
+    const revoking = new Vendor("revoking");
+    const list = revoking.revocations(
+      1,
+      upTo(REVOKED).map((index) => `revoked-${index}`),
+    );
+    const isListed = (index: number) => index >= this.size - listed;
+    const vendorOf = (index: number) => (isListed(index) ? revoking : this.#vendor);
     await inParallel(upTo(this.size / LICENSES_A_NAMESPACE), async (index) => {
       await this.client.create(namespaces, { metadata: { name: `tenant-${index}` } });
-      await this.client.create(licensedProducts, this.#vendor.resource({}, `tenant-${index}`));
+      await this.client.create(
+        licensedProducts,
+        vendorOf(index * LICENSES_A_NAMESPACE).resource({}, `tenant-${index}`),
+      );
     });
     await inParallel(upTo(this.size), async (index) => {
       const metadata = this.refOf(index);
-      await this.client.create(secrets, this.secretOf(metadata, objectKey(metadata)));
-      await this.client.create(licenses, { metadata, spec: { product: this.#vendor.name, secretName: metadata.name } });
+      const vendor = vendorOf(index);
+      const files = { ...vendor.detached({ license_id: objectKey(metadata) }), ...(isListed(index) && list) };
+      await this.client.create(secrets, { metadata, data: encodeFiles(filesOf(files)) }, { metadataOnly: true });
+      await this.client.create(licenses, { metadata, spec: { product: vendor.name, secretName: metadata.name } });
     });
     await this.until(() => this.licenses.size === this.size);
   }
@@ -134,6 +148,11 @@ export class Fleet {
     return {
       /** The most that it ever had resident, in MiB. */
       peakMemory: () => Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, "utf8"))?.[1]) / 1024,
+      /** In user and kernel mode together. Linux counts in hundredths. */
+      processorSeconds: () => {
+        const [user, kernel] = readFileSync(`/proc/${child.pid}/stat`, "utf8").split(" ").slice(13, 15);
+        return (Number(user) + Number(kernel)) / 100;
+      },
       evaluatedAll: async () => {
         while (verified < this.size && child.exitCode === null) await sleep(50);
       },

@@ -2,11 +2,14 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { licenses } from "../src/api/license-resource.js";
-import { events, namespaces, objectKey, pods, secrets } from "../src/kube/resource.js";
+import { events, namespaces, objectKey, pods, type Resource, secrets } from "../src/kube/resource.js";
+import { USAGE_LABEL } from "../src/usage/history/usage-secret.js";
 import { atMost, type Figure, median, p99, timed } from "./figure.js";
-import { type Fleet, inParallel, upTo, withFleet } from "./fleet.js";
+import { type Fleet, inParallel, REVOKED, upTo, withFleet } from "./fleet.js";
 
 const ROUNDS = 3;
+/** The list is in three Secrets of each License that holds it. More would not fit in etcd's default quota of 2 GiB. */
+const MOST_LISTED = 1000;
 const CHANGES = 500;
 /** Longer than the operator's own periodic work takes to come round. */
 const IDLE_MS = 12_000;
@@ -14,31 +17,44 @@ const IDLE_MS = 12_000;
 type Stored = ReturnType<typeof JSON.parse>;
 
 export async function measure(): Promise<Figure[]> {
-  const [ours, bare]: number[][] = [[], []];
+  const ours: ColdStart[] = [];
+  const bare: number[] = [];
   const figures: Figure[] = [];
   for (const round of upTo(ROUNDS)) {
     const written = await withFleet(1000, async (fleet) => {
-      ours.push((await coldStart(fleet)).seconds);
-      const written = await whatWasWritten(fleet);
+      const start = await coldStart(fleet);
+      ours.push(start);
+      const written = await whatWasWritten(fleet, start);
       if (round === 0) figures.push(...(await atRest(fleet)));
       if (round === 1) figures.push(...(await changeToStatus(fleet, written)));
       return written;
     });
-    bare.push(await withFleet(1000, (fleet) => bareWrites(fleet, written)));
+    bare.push(await withFleet(1000, (fleet) => bareClient(fleet, written)));
   }
-  const large = await withFleet(10_000, coldStart);
+  const medianOf = (field: keyof ColdStart) => median(ours.map((start) => start[field]));
+  const cold = "operator, 1,000 Licenses from cold to all Ready";
+  const withList = `a list of ${REVOKED} revoked ids`;
+  const listed = await withFleet(1000, coldStart, 1000);
+  const large = await withFleet(10_000, coldStart, MOST_LISTED);
   return [
-    atMost(
-      1.5,
-      "operator, 1,000 Licenses from cold to all Ready",
-      "s",
-      median(ours),
-      "a bare client's writes",
-      median(bare),
-    ),
-    atMost(11, "operator, 10,000 Licenses from cold to all Ready", "s", large.seconds, "itself at 1,000", median(ours)),
+    atMost(1.2, cold, "s", medianOf("seconds"), "a bare client's reads and writes", median(bare)),
+    { what: `${cold}, its own processor time`, value: medianOf("processorSeconds"), unit: "s" },
     {
-      what: "operator, peak memory with 10,000 Licenses",
+      what: `operator, peak memory with 1,000 Licenses that all hold ${withList}`,
+      value: listed.memory,
+      unit: "MiB",
+      baseline: { what: "itself with no list", value: medianOf("memory") },
+    },
+    atMost(
+      11,
+      `operator, 10,000 Licenses from cold to all Ready, ${MOST_LISTED} with the list`,
+      "s",
+      large.seconds,
+      "itself at 1,000, nine tenths with no list and one with it",
+      0.9 * medianOf("seconds") + 0.1 * listed.seconds,
+    ),
+    {
+      what: `operator, peak memory with 10,000 Licenses, of which ${MOST_LISTED} hold ${withList}`,
       value: large.memory,
       unit: "MiB",
       goal: "under 256",
@@ -48,51 +64,71 @@ export async function measure(): Promise<Figure[]> {
   ];
 }
 
-/** From the start of the process. */
-async function coldStart(fleet: Fleet): Promise<{ seconds: number; memory: number }> {
+interface ColdStart {
+  /** From the start of the process until all are Ready. */
+  seconds: number;
+  processorSeconds: number;
+  /** How many usage histories were stored by then. */
+  histories: number;
+  memory: number;
+}
+
+async function coldStart(fleet: Fleet): Promise<ColdStart> {
   const operator = fleet.startOperator();
   const seconds = (await timed(() => fleet.allReady())) / 1000;
+  const processorSeconds = operator.processorSeconds();
+  let histories = 0;
+  await fleet.client.scan(secrets, { labelSelector: USAGE_LABEL, metadataOnly: true }, () => (histories += 1));
   await sleep(2000);
   const memory = operator.peakMemory();
   await operator.stop();
-  return { seconds, memory };
+  return { seconds, processorSeconds, histories, memory };
 }
 
-/** The operator's four writes for one License, for the bare client to copy. */
-async function whatWasWritten(fleet: Fleet): Promise<Stored> {
-  const { namespace, name } = fleet.refOf(0);
-  const { value: event } = await fleet.client.list(events, { namespace })[Symbol.asyncIterator]().next();
-  const secret = await fleet.client.get(secrets, { namespace, name: `${name}-signet` });
-  const selection = { namespace, labelSelector: `signet.dev/held-for=${name}` };
-  const { value: held } = await fleet.client.list(secrets, selection)[Symbol.asyncIterator]().next();
-  return { event, secret, held, license: await fleet.client.get(licenses, { namespace, name }) };
-}
-
-async function bareWrites(fleet: Fleet, { event, secret, held, license }: Stored): Promise<number> {
+/** The operator's five writes for one License, for the bare client to copy. */
+async function whatWasWritten(fleet: Fleet, { histories }: ColdStart): Promise<Stored> {
   const { client } = fleet;
-  const writing = inParallel([...fleet.licenses.values()], async ({ namespace, name, uid, resourceVersion }) => {
-    const ownerReferences = [{ ...secret.metadata.ownerReferences[0], name, uid }];
-    const { labels } = secret.metadata;
-    await client.create(secrets, {
-      metadata: { namespace, name: `${name}-signet`, labels, ownerReferences },
-      data: secret.data,
-    });
-    await client.create(secrets, {
-      metadata: { namespace, name: `${name}-held`, labels: held.metadata.labels },
-      data: held.data,
-    });
+  const { namespace, name } = fleet.refOf(0);
+  const first = async (resource: Resource, labelSelector?: string) =>
+    (await client.list(resource, { namespace, labelSelector })[Symbol.asyncIterator]().next()).value;
+  return {
+    event: await first(events),
+    secret: await client.get(secrets, { namespace, name: `${name}-signet` }),
+    held: await first(secrets, `signet.dev/held-for=${name}`),
+    usage: await first(secrets, `${USAGE_LABEL}=${name}`),
+    license: await client.get(licenses, { namespace, name }),
+    histories,
+  };
+}
+
+/** It asks for the same short answers as the operator, and stores as many histories as that had when all were Ready. */
+async function bareClient(fleet: Fleet, { event, secret, held, usage, license, histories }: Stored): Promise<number> {
+  const { client } = fleet;
+  const create = (resource: Resource, object: Stored) => client.create(resource, object, { metadataOnly: true });
+  let stored = 0;
+  const working = inParallel([...fleet.licenses.values()], async ({ namespace, name, uid, resourceVersion }) => {
+    const copy = ({ metadata: { labels, annotations }, data }: Stored, suffix: string, ownerReferences?: object[]) =>
+      create(secrets, {
+        metadata: { namespace, name: `${name}-${suffix}`, labels, annotations, ownerReferences },
+        data,
+      });
+    await client.get(secrets, { namespace, name });
+    await copy(secret, "signet", [{ ...secret.metadata.ownerReferences[0], name, uid }]);
+    await copy(held, "held");
     await client.update(
       licenses,
       { metadata: { namespace, name, uid, resourceVersion }, status: license.status },
       { subresource: "status" },
     );
-    await client.create(events, {
+    await create(events, {
       ...event,
       metadata: { namespace, name },
       regarding: { ...event.regarding, namespace, name, uid },
     });
+    stored += 1;
+    if (stored <= histories) await copy(usage, "usage");
   });
-  const [milliseconds] = await Promise.all([timed(() => fleet.allReady()), writing]);
+  const [milliseconds] = await Promise.all([timed(() => fleet.allReady()), working]);
   return milliseconds / 1000;
 }
 
