@@ -4,3 +4,8 @@ import { setFlagsFromString } from "node:v8";
 export function collectEarly(): void {
   setFlagsFromString("--heap-growing-percent=15");
 }
+
+/** So that the large buffers of a write are freed soon after it. */
+export function keepYoungGenerationSmall(): void {
+  setFlagsFromString("--semi-space-growth-factor=1");
+}

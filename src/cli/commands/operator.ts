@@ -12,7 +12,7 @@ import { LedgerPort, type PortSettings } from "../../operator/ledger/port.js";
 import { noActivity, operatorMetrics } from "../../operator/metrics.js";
 import { runOperator } from "../../operator/operator.js";
 import { messageOf } from "../../text/wording.js";
-import { collectEarly } from "../heap.js";
+import { collectEarly, keepYoungGenerationSmall } from "../heap.js";
 import { portOption, productsDirOption, wholeNumber } from "../options.js";
 import { UsageError } from "../program.js";
 import { createLogger, logLevelOption, stopSignal } from "../service.js";
@@ -81,6 +81,7 @@ async function run(flags: Flags): Promise<void> {
   const ledger = ledgerSettings(flags);
   const signal = stopSignal();
   collectEarly();
+  keepYoungGenerationSmall();
   const log = createLogger(flags.logLevel);
   const pinned = await readPinnedProducts(flags.productsDir);
   const connection = connectOrExplain(flags.kubeconfig);
