@@ -5,7 +5,7 @@ import { request } from "node:http";
 import { createServer } from "node:net";
 import { it, vi } from "vitest";
 import { SNAPSHOT_FILE } from "../../../src/license/snapshot.js";
-import { httpLink } from "../../../src/sidecar/ledger/links.js";
+import { httpLink } from "../../../src/sidecar/ledger/http-link.js";
 import { LEDGER_PATH, SEAL_HEADER, type Sealed, seal, unseal } from "../../../src/usage/ledger/sealing.js";
 import { hashOfHolder, MAX_MESSAGE_BYTES } from "../../../src/usage/ledger/wire.js";
 import { folder, signet, startService } from "../../support/cli.js";
