@@ -13,7 +13,7 @@ import { sha256Hex } from "../../license/digest.js";
 import { type Held, mergeHeld, mergePublished, NOTHING_HELD } from "../../license/held/held.js";
 import { heldIn } from "../../license/held/held-record.js";
 import type { Warning } from "../../license/reasons.js";
-import { type Snapshot } from "../../license/snapshot.js";
+import type { Snapshot } from "../../license/snapshot.js";
 import type { Evaluation } from "../../license/verdict.js";
 import type { VerifiedArtifacts } from "../../license/verify/verify-artifacts.js";
 import { digestOfStatus, type WatchedLicense } from "../cache/watched-license.js";
@@ -23,7 +23,7 @@ import { type Gauged, gaugedOf } from "../metrics.js";
 import type { WorkloadTracker } from "../workloads/workload-tracker.js";
 import { type EvaluatedLicense, type EvaluateOptions, evaluateLicense } from "./evaluate-license.js";
 import type { Nudger } from "./nudge.js";
-import type { Publication, Publisher } from "./publish.js";
+import { type Publication, type Publisher, publishedName } from "./publish.js";
 import { Refusals } from "./refusals.js";
 import { statusOf } from "./status.js";
 import { eventsBetween } from "./transitions.js";
@@ -186,7 +186,10 @@ export class Reconciler {
   async #publish(license: WatchedLicense, snapshot: Snapshot): Promise<Publication> {
     this.#options.assertLeading();
     const publication = await this.#options.publisher.publish(license, snapshot);
-    if (publication.written) this.#options.nudger?.nudge(license, publication.written);
+    if (!publication.written) return publication;
+    this.#options.nudger?.nudge(license, publication.written);
+    // The echo of our own write wakes nobody, and this License has just changed its own input.
+    if (license.spec.secretName === publishedName(license.name)) this.#options.queue.add(objectKey(license));
     return publication;
   }
 
