@@ -1,5 +1,5 @@
-import { generateKeyPairSync } from "node:crypto";
-import { getPublicKey } from "@noble/ed25519";
+import { createHash, generateKeyPairSync } from "node:crypto";
+import { getPublicKey, hashes } from "@noble/ed25519";
 import fc from "fast-check";
 import { describe, expect, it } from "vitest";
 import { stringify } from "yaml";
@@ -33,6 +33,7 @@ describe("a public key", () => {
   });
 
   it("is read in every raw form, whatever its bytes happen to spell", () => {
+    hashes.sha512 = (message) => createHash("sha512").update(message).digest();
     fc.assert(
       fc.property(fc.uint8Array({ minLength: 32, maxLength: 32 }), (seed) => {
         const bytes = Buffer.from(getPublicKey(seed));
