@@ -5,7 +5,7 @@ export function collectEarly(): void {
   setFlagsFromString("--heap-growing-percent=15");
 }
 
-/** So that the large buffers of a write are freed soon after it. */
+/** Under load V8 would grow it to 32 MiB, and free the buffers of a request that much later. */
 export function keepYoungGenerationSmall(): void {
   setFlagsFromString("--semi-space-growth-factor=1");
 }

@@ -54,6 +54,8 @@ async function serve(flags: Flags): Promise<void> {
     throw error instanceof ListenError ? new UsageError(error.message) : error;
   });
   log.info({ port: sidecar.port, healthPort: sidecar.healthPort }, "listening");
+  // It is slow to load, and must not hold up the first answer.
+  setTimeout(() => void import("../heap.js").then((heap) => heap.keepYoungGenerationSmall()), SECOND).unref();
   await stopped;
   await sidecar.stop();
   log.info("stopped");
