@@ -35,12 +35,12 @@ export function metricsOf({ verdict, tally, isSourceReadable, streams, ...observ
 }
 
 function ledgerMetrics({ books: { all, seats, meters }, isReachable }: Counter): Metric[] {
-  if (all.length === 0) return [];
+  const reachable: Sample[] = all.length > 0 ? [[{}, Number(isReachable)]] : [];
   const held = [...seats].map(([limit, book]): Sample => [{ limit }, book.held]);
   const consumed = [...meters].map(([limit, book]): Sample => [{ limit }, book.consumed]);
   const provisional = all.map((book): Sample => [{ limit: book.rule.name }, book.provisionalGrants]);
   return [
-    gauge("ledger_reachable", "Whether the ledger of seats and meters answers.", [[{}, Number(isReachable)]]),
+    gauge("ledger_reachable", "Whether the ledger of seats and meters answers.", reachable),
     gauge("seats_held", "The seats that are held through this sidecar.", held),
     counter("meter_consumed_total", "The amount that this sidecar has granted.", consumed),
     counter("provisional_grants_total", "Grants that were made without the ledger.", provisional),
