@@ -13,7 +13,7 @@ import { shop, startConsole } from "./running.js";
 
 const MARKUP = `=Ünï "'></title><img src=x><script>document.title="ran"</script>&amp;`;
 
-describe.skipIf(lacks("chromium"))("in Chromium", () => {
+describe.skipIf(lacks("chromium", "--version"))("in Chromium", () => {
   let browser: Browser;
   const examples = new Office();
   beforeAll(async () => {

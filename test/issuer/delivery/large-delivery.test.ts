@@ -100,7 +100,7 @@ describe("an archive of noise and text", () => {
     ["busybox", "tar", "-xzf"],
     ["python3", "-c", python],
   ]) {
-    test.skipIf(lacks(program))(`is unpacked by ${program}`, () => {
+    test.skipIf(lacks(program, "--help"))(`is unpacked by ${program}`, () => {
       const cwd = folder();
       execFileSync(program, [...args, office.path("small/small.tar.gz")], { cwd, stdio: "pipe" });
       for (const [path, content] of Object.entries(MIXED))

@@ -175,7 +175,7 @@ describe("signet-issuer with a sign command", () => {
     expect(files()).toEqual(before);
   });
 
-  test.skipIf(lacks("pgrep"))("a command that hangs is ended, with what it started", async () => {
+  test.skipIf(lacks("pgrep", "-V"))("a command that hangs is ended, with what it started", async () => {
     const { office } = await vendorOf({ k: ED25519 });
     await office.must("product acme");
     const env = { SIGNET_SIGN_COMMAND: "sleep 100 & echo $! > pid; wait" };

@@ -14,7 +14,7 @@ import { change, EXPIRED, eventful, limit, MINUTE, namedThroughout, report, span
 const MARKUP = `"'></title></svg><img src=x.png><script>document.title="ran"</script>&amp;`;
 const hundred = Array.from({ length: 100 }, (_, index) => ({ ...eventful(30, index), namespace: `team-${index}` }));
 
-describe.skipIf(lacks("chromium"))("in Chromium", () => {
+describe.skipIf(lacks("chromium", "--version"))("in Chromium", () => {
   let browser: Browser;
   beforeAll(async () => {
     browser = await launchChromium();
