@@ -170,12 +170,7 @@ export class KubeClient {
     options: { metadataOnly?: boolean } = {},
   ): Promise<unknown> {
     const path = collectionPath(resource, object.metadata.namespace);
-    return this.#call(
-      "POST",
-      path,
-      bodyOf(resource, object, JSON_TYPE),
-      options.metadataOnly ? METADATA_TYPE : JSON_TYPE,
-    );
+    return this.#call("POST", path, bodyOf(resource, object, JSON_TYPE), options);
   }
 
   /** Replaces the object. With a `resourceVersion` in its metadata, fails with 409 if it has changed since. */
@@ -185,12 +180,7 @@ export class KubeClient {
     options: { subresource?: string; metadataOnly?: boolean } = {},
   ): Promise<unknown> {
     const path = objectPath(resource, object.metadata, options.subresource);
-    return this.#call(
-      "PUT",
-      path,
-      bodyOf(resource, object, JSON_TYPE),
-      options.metadataOnly ? METADATA_TYPE : JSON_TYPE,
-    );
+    return this.#call("PUT", path, bodyOf(resource, object, JSON_TYPE), options);
   }
 
   /** Server-side apply, forced. A field that this manager set before and now leaves out is removed. */
@@ -272,8 +262,9 @@ export class KubeClient {
     method: ApiRequest["method"],
     path: string,
     body?: ApiRequest["body"],
-    accept?: string,
+    { metadataOnly }: { metadataOnly?: boolean } = {},
   ): Promise<unknown> {
+    const accept = metadataOnly ? METADATA_TYPE : JSON_TYPE;
     const request = { method, path, body, accept, timeoutMs: this.#timeoutMs, signal: this.#options.signal };
     return parseAnswer(await this.#read(request, Infinity), request);
   }

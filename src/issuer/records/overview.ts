@@ -49,8 +49,8 @@ export class Overview {
   readonly entries: readonly Entry[];
   readonly #now: Instant;
   readonly #revoked: ReadonlyMap<string, RevocationRecord>;
-  readonly #byId = new Map<string, Entry[]>();
-  readonly #renewals = new Map<string, Entry[]>();
+  readonly #byId: ReadonlyMap<string, Entry[]>;
+  readonly #renewals: ReadonlyMap<string, Entry[]>;
 
   constructor(
     licenses: readonly LicenseRecord[],
@@ -73,10 +73,8 @@ export class Overview {
           revocationReason: reason,
         } as const);
       });
-    for (const entry of this.entries) {
-      append(this.#byId, entry.licenseId, entry);
-      if (entry.status !== "revoked") for (const id of entry.lineage) append(this.#renewals, id, entry);
-    }
+    this.#byId = grouped(this.entries, ({ licenseId }) => [licenseId]);
+    this.#renewals = grouped(this.entries, ({ status, lineage }) => (status === "revoked" ? [] : lineage));
     for (const entry of this.entries) {
       entry.renewedBy = this.renewalsOf(entry).at(-1)?.licenseId;
       if (entry.renewedBy !== undefined && entry.status !== "revoked") entry.status = "renewed";
@@ -119,8 +117,12 @@ export class Overview {
   }
 }
 
-function append(map: Map<string, Entry[]>, key: string, entry: Entry): void {
-  if (!map.get(key)?.push(entry)) map.set(key, [entry]);
+export function grouped(entries: readonly Entry[], keysOf: (entry: Entry) => readonly string[]): Map<string, Entry[]> {
+  const groups = new Map<string, Entry[]>();
+  for (const entry of entries) {
+    for (const key of keysOf(entry)) if (!groups.get(key)?.push(entry)) groups.set(key, [entry]);
+  }
+  return groups;
 }
 
 function statusInTime(

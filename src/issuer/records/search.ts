@@ -2,7 +2,7 @@
 import type { Product } from "../../license/product/product.js";
 import { quote, quoteList } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
-import type { Entry, Overview, View } from "./overview.js";
+import { type Entry, grouped, type Overview, type View } from "./overview.js";
 
 export interface Search {
   view: View;
@@ -65,14 +65,6 @@ export function groupByCustomer(entries: readonly Entry[]): Map<string, Entry[]>
   return grouped(entries, (entry) => [
     keyOf(entry.renewedBy === undefined && entry.status !== "revoked" ? entry : latestOf(entry)),
   ]);
-}
-
-function grouped(entries: readonly Entry[], keysOf: (entry: Entry) => readonly string[]): Map<string, Entry[]> {
-  const groups = new Map<string, Entry[]>();
-  for (const entry of entries) {
-    for (const key of keysOf(entry)) if (!groups.get(key)?.push(entry)) groups.set(key, [entry]);
-  }
-  return groups;
 }
 
 /** One for each id that two clones both issued, until a renewal has given all but one of them another. */

@@ -95,7 +95,7 @@ function isSameProduct(one: Product, other: Product): boolean {
 }
 
 function once<T extends object>(
-  verify: (files: Files) => Promise<Outcome<T>>,
+  verify: (files: Files, digest: string) => Promise<Outcome<T>>,
   outcomes: Outcome<T>[],
   known: readonly Outcome<T>[] = [],
 ): (source: Files | Fault) => Promise<T | Fault> {
@@ -103,7 +103,7 @@ function once<T extends object>(
     if (isFault(source)) return source;
     const digest = digestOfFiles(source);
     const isOfSource = (outcome: Outcome<T>): boolean => outcome.digest === digest;
-    const outcome = outcomes.find(isOfSource) ?? known.find(isOfSource) ?? (await verify(source));
+    const outcome = outcomes.find(isOfSource) ?? known.find(isOfSource) ?? (await verify(source, digest));
     if (!outcomes.includes(outcome)) outcomes.push(outcome);
     return outcome.result;
   };
@@ -114,15 +114,15 @@ function verifier<T extends object>(
   verify: (files: Files, product: Product, clusterId?: string) => Promise<T>,
   { product, clusterId }: { product: Product; clusterId: string | undefined },
   shared: WeakCache<Outcome<T>> | undefined,
-): (files: Files) => Promise<Outcome<T>> {
-  const afresh = async (files: Files): Promise<Outcome<T>> => ({
-    digest: digestOfFiles(files),
+): (files: Files, digest: string) => Promise<Outcome<T>> {
+  const afresh = async (files: Files, digest: string): Promise<Outcome<T>> => ({
+    digest,
     result: await attempt(() => verify(unfolded(files), product, clusterId)),
   });
   if (!shared) return afresh;
-  return async (files) => {
-    const key = sha256Hex(JSON.stringify([digestOfFiles(files), digestOfProduct(product), clusterId]));
-    return shared.get(key) ?? shared.add(key, await afresh(files));
+  return async (files, digest) => {
+    const key = sha256Hex(JSON.stringify([digest, digestOfProduct(product), clusterId]));
+    return shared.get(key) ?? shared.add(key, await afresh(files, digest));
   };
 }
 
