@@ -1,4 +1,4 @@
-// Records each License's history. A reconcile only tells it what it saw, and the writes happen apart from that.
+// Decides when each License's history is stored. A reconcile only tells it what it saw, and the writes happen apart from that.
 // Memory goes to the Licenses that have changed since their last write. Of the others it keeps a digest.
 import type { LicenseStatus } from "../../api/license-resource.js";
 import { type Instant, SECOND } from "../../api/time.js";
@@ -8,14 +8,14 @@ import { FailureLog } from "../../kube/failures/failure-log.js";
 import { type Awaited, STALL_MS } from "../../kube/failures/stalls.js";
 import { namespaceOf } from "../../kube/resource.js";
 import { MAX_LAG_MS } from "../../usage/history/build-report.js";
-import { type Intervals, subtract, union } from "../../usage/history/intervals.js";
-import { settle, type UsageRecord } from "../../usage/history/record.js";
+import { subtract } from "../../usage/history/intervals.js";
 import { Recording } from "../../usage/history/recording.js";
-import { addTally, emptyTally, type Observation, observationOf, type PeakUse } from "../../usage/history/tally.js";
-import { digestOf, vouchedFor } from "../../usage/history/usage-secret.js";
-import { exceptionsFor, type WatchLogs } from "../../usage/history/watch-log.js";
+import { type Observation, observationOf, type PeakUse } from "../../usage/history/tally.js";
+import { digestOf } from "../../usage/history/usage-secret.js";
+import { type WatchLogs } from "../../usage/history/watch-log.js";
+import { type Pending, runTo, takeWrite } from "./pending.js";
 import { type TermOptions, TermWatch } from "./term-watch.js";
-import { type HistoryKey, randomId, type Stored, UsageSecrets, type Write } from "./usage-secrets.js";
+import { type HistoryKey, type Stored, UsageSecrets } from "./usage-secrets.js";
 import { type WatchLogOptions, WatchLogStore } from "./watch-log-store.js";
 import { Writers } from "./writers.js";
 
@@ -34,24 +34,6 @@ export interface RecorderOptions extends WatchLogOptions, TermOptions {
   isGone: (licenseKey: string, product: string) => boolean;
   /** Has the License observed again. */
   wake: (licenseKey: string) => void;
-}
-
-/** What has been seen of a License and is not stored yet. */
-interface Pending {
-  recording: Recording;
-  licenseUid: string;
-  since: Instant;
-  /** The times of this term for which the stored observation still held. */
-  heldBefore: Intervals;
-  /** On the monotonic clock: when the oldest unstored change was seen, and when the last try was made. */
-  waitingSince: number;
-  triedAt?: number;
-  /** What came before `recording`, until it is known to be stored. */
-  write?: Write | undefined;
-  isWriting?: boolean;
-  hasFailed?: boolean;
-  /** A record must not take the room in a quota that the License's other Secrets are waiting for. */
-  mayCreate: boolean;
 }
 
 export class UsageRecorder {
@@ -154,7 +136,7 @@ export class UsageRecorder {
     const now = this.#term.now();
     const pending = this.#pending.get(key);
     if (pending) {
-      this.#runTo(key, pending, now);
+      runTo(key, pending, this.#term, now);
       pending.recording.observe(observation);
       Object.assign(pending, { licenseUid, mayCreate: true });
       return;
@@ -165,14 +147,9 @@ export class UsageRecorder {
     this.#pending.set(key, { recording, licenseUid, since: now, heldBefore, waitingSince, mayCreate: true });
   }
 
-  #runTo(key: HistoryKey, { recording }: Pending, now: Instant): void {
-    const { blind } = this.#term;
-    recording.runTo(now, blind.size > 0 ? exceptionsFor(blind, namespaceOf(key)) : []);
-  }
-
   #jump(from: Instant, to: Instant): void {
     for (const [key, pending] of this.#pending) {
-      this.#runTo(key, pending, from);
+      runTo(key, pending, this.#term, from);
       pending.recording.jumpTo(to);
     }
     if (to < from) for (const [licenseKey, { product }] of this.#seen) this.#toCheck.add(`${licenseKey}/${product}`);
@@ -234,7 +211,7 @@ export class UsageRecorder {
     const isRetry = pending.write !== undefined;
     Object.assign(pending, { triedAt, isWriting: true });
     try {
-      pending.write ??= this.#takeWrite(key, pending);
+      pending.write ??= takeWrite(key, pending, this.#term, this.#watchLog, this.#options);
       await this.#secrets.write(key, pending.write);
       this.#failures.worked(key);
       // A late write ends long ago, and the log no longer speaks for the time since.
@@ -253,38 +230,6 @@ export class UsageRecorder {
       }
     }
     pending.isWriting = false;
-  }
-
-  /** Ends the recording, and starts the next. */
-  #takeWrite(key: HistoryKey, pending: Pending): Write {
-    const through = this.#term.now();
-    this.#runTo(key, pending, through);
-    const { recording, licenseUid, since, heldBefore } = pending;
-    Object.assign(pending, { recording: new Recording(recording.current, through), since: through, heldBefore: [] });
-    const [namespace = "", , product = ""] = key.split("/");
-    const log = { id: this.#watchLog.id ?? "", namespace: this.#options.namespace, name: this.#options.name };
-    const open = recording.current && { licenseUid, observation: recording.current, log };
-    return {
-      id: randomId(),
-      // A record from another cluster is left as it is, since the log that completes it may be restored later.
-      continues: (stored) => !stored.open || stored.open.log === log.id || stored.open.licenseUid === licenseUid,
-      apply: (stored, restoredAt) => {
-        const record: UsageRecord = stored ?? { product, through: since, tally: emptyTally() };
-        if (record.open) settle(record, this.#heldFor(record.open.log.id, namespace, heldBefore, restoredAt));
-        else record.tally.absent = union(record.tally.absent, [[record.through, since]]);
-        addTally(record.tally, recording.tally);
-        return { ...record, through, open };
-      },
-    };
-  }
-
-  /** When a stored observation held: in earlier terms by their log, and in this one until the License changed. */
-  #heldFor(logId: string, namespace: string, heldBefore: Intervals, restoredAt: Instant | undefined): Intervals {
-    const logged = vouchedFor(this.#watchLog.logs.get(logId), namespace, restoredAt);
-    if (logId !== this.#watchLog.id) return logged;
-    if (restoredAt !== undefined) return [];
-    const inThisTerm = subtract(heldBefore, exceptionsFor(this.#term.blind, namespace));
-    return union(subtract(logged, this.#term.watched), inThisTerm);
   }
 
   /** It ends at the oldest change that is not stored, so that a crash shows. One that waits too long is excepted. */
