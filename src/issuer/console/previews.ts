@@ -68,6 +68,7 @@ export async function previewLicenses(
         checkUnchanged(shown(again), shown(plans));
         return again;
       };
+      // It rehearses again: the product or its keys may have changed in a way that the drafts do not show.
       preview.issued = await signAll(signing, makePlans, { onIssued: (issuance) => preview.issued.push(issuance) });
     },
   };

@@ -1,9 +1,9 @@
 // Which part of an order each column holds.
-import { closest, distance } from "fastest-levenshtein";
 import type { Product } from "../../license/product/product.js";
 import { printable, quote, shorten } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
 import { BatchError } from "../plans/batch.js";
+import { folded, limitNamesOf, nearMiss, valueNamesOf } from "../plans/product-names.js";
 import { FIELD_READERS, TABLE_READERS } from "./cells.js";
 
 export type Column = { label: string; heading: string } & (
@@ -19,15 +19,6 @@ const NAMED = /^(limit|value|claim)s?\s*:\s*(.+)$/is;
 
 export function isColumnName(heading: string): boolean {
   return FIELDS.has(folded(heading)) || NAMED.test(heading);
-}
-
-export function limitNamesOf({ spec }: Product): string[] {
-  const tables = [spec, ...Object.values(spec.tiers ?? {}), spec.fallback ?? {}];
-  return [...new Set(tables.flatMap(({ limits }) => Object.keys(limits ?? {})))];
-}
-
-export function valueNamesOf({ spec }: Product): string[] {
-  return Object.keys({ ...spec.claims?.valuesByName, ...spec.fallback?.values });
 }
 
 /** A to Z, then AA. */
@@ -71,7 +62,7 @@ function columnOf(heading: string, label: string, product: Product): Column | st
   const table = `${kind.toLowerCase()}s` as keyof typeof TABLE_READERS;
   const known: string[] = { limits: limitNamesOf(product), values: valueNamesOf(product), claims: [] }[table];
   const alike = known.includes(typed) ? [typed] : known.filter((name) => folded(name) === folded(typed));
-  const near = known.find((name) => distance(folded(name), folded(typed)) <= Math.min(2, name.length / 2));
+  const near = nearMiss(typed, known);
   if (table === "limits" && alike.length !== 1 && near !== undefined)
     return `The product has no such limit. Did you mean ${quote(`limit:${near}`)}?`;
   return { label, heading, field: table, name: (alike.length === 1 ? alike[0] : undefined) ?? typed };
@@ -83,16 +74,10 @@ function suggestion(heading: string, product: Product): string {
   );
   const names = new Map<string, string>([...limits, ...FIELDS]);
   const sought = folded(heading).slice(0, 100);
-  const nearest = closest(sought, [...names.keys()]);
+  const known = [...names.keys()];
   const meant =
-    distance(sought, nearest) <= Math.min(2, sought.length / 2)
-      ? nearest
-      : [...names.keys()].find((name) => sought.includes(name) || sought.startsWith(name.slice(0, 5)));
+    nearMiss(sought, known) ?? known.find((name) => sought.includes(name) || sought.startsWith(name.slice(0, 5)));
   return meant === undefined
     ? `Delete it, or name it one of ${[...FIELDS.values()].join(", ")}, limit:NAME or value:NAME.`
     : `Did you mean ${quote(names.get(meant) ?? meant)}?`;
-}
-
-function folded(name: string): string {
-  return name.toLowerCase().replace(/[\s_-]/g, "");
 }

@@ -2,9 +2,9 @@
 import { formatTime, type Instant } from "../../api/time.js";
 import { own, type Product } from "../../license/product/product.js";
 import { type Cell, csvText } from "../../text/csv.js";
+import { limitNamesOf, valueNamesOf } from "../plans/product-names.js";
 import type { Entry } from "../records/overview.js";
 import { wouldBeConverted } from "./cells.js";
-import { limitNamesOf, valueNamesOf } from "./columns.js";
 
 /** Without it, Excel reads UTF-8 as a legacy code page. */
 const BYTE_ORDER_MARK = "\ufeff";

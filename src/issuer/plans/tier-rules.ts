@@ -1,6 +1,5 @@
 // What a product allows its tiers. All of it is the product's data; no preset is known here by name.
 import { isDeepStrictEqual } from "node:util";
-import { distance } from "fastest-levenshtein";
 import { formatTime, type Instant } from "../../api/time.js";
 import { limitsOf, own, type Product } from "../../license/product/product.js";
 import type { Grant } from "../../license/terms.js";
@@ -8,6 +7,7 @@ import { plural, quote, quoteList } from "../../text/wording.js";
 import { IssuerError } from "../issuer-error.js";
 import type { Order } from "../order.js";
 import type { Draft } from "./draft.js";
+import { featureNamesOf, limitNamesOf, nearMiss } from "./product-names.js";
 
 const UID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 
@@ -15,10 +15,7 @@ const UID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 export function checkTierName({ tier, features }: Order, { spec }: Product): void {
   if (tier === undefined || own(spec.tiers, tier) || (features && !spec.onlyListedTiers)) return;
   const listed = Object.keys(spec.tiers ?? {});
-  const apart = (name: string): number => distance(name.toLowerCase(), tier.toLowerCase());
-  const [nearest] = listed
-    .filter((name) => apart(name) <= Math.min(2, name.length / 2) || name.toLowerCase().startsWith(tier.toLowerCase()))
-    .sort((one, other) => apart(one) - apart(other));
+  const nearest = nearMiss(tier, listed) ?? listed.find((name) => name.toLowerCase().startsWith(tier.toLowerCase()));
   if (nearest === undefined) return;
   const otherwise = spec.onlyListedTiers ? "" : " For a tier that is not listed, give --features too.";
   throw new IssuerError(
@@ -58,8 +55,7 @@ export function checkLimitsGiven({ limits, tier }: Draft, { spec }: Product, men
 }
 
 /** An app would never ask for "Users" where the product says "users". A name that the renewed license has may stay. */
-export function checkLetterCase(draft: Draft, { spec }: Product, previous?: Draft): void {
-  const { features, limits } = namesIn(spec, draft.tier);
+export function checkLetterCase(draft: Draft, product: Product, previous?: Draft): void {
   const check = (kind: string, names: readonly string[], known: readonly string[]): void => {
     for (const name of names.filter((each) => !known.includes(each))) {
       const meant = known.find((each) => each.toLowerCase() === name.toLowerCase());
@@ -69,32 +65,21 @@ export function checkLetterCase(draft: Draft, { spec }: Product, previous?: Draf
         );
     }
   };
-  check("feature", draft.features, [...features, ...(previous?.features ?? [])]);
-  check("limit", Object.keys(draft.limits), [...limits, ...Object.keys(previous?.limits ?? {})]);
-}
-
-function namesIn(spec: Product["spec"], tier: string): { features: string[]; limits: string[] } {
-  const tables = [...Object.values(spec.tiers ?? {}), spec.fallback ?? {}];
-  const features = [
-    ...tables.flatMap((table) => table.features ?? []),
-    ...(own(spec.tiers, tier)?.alwaysFeatures ?? []),
-    ...Object.keys(spec.featuresOnlyIn ?? {}),
-  ];
-  const limits = [...tables, spec].flatMap((table) => Object.keys(table.limits ?? {}));
-  return { features, limits };
+  check("feature", draft.features, [...featureNamesOf(product, draft.tier), ...(previous?.features ?? [])]);
+  check("limit", Object.keys(draft.limits), [...limitNamesOf(product), ...Object.keys(previous?.limits ?? {})]);
 }
 
 /** What is allowed, and more often a slip than meant. */
-export function doubtsAbout(draft: Draft, { spec }: Product, now: Instant): string[] {
-  const { features, limits } = namesIn(spec, draft.tier);
+export function doubtsAbout(draft: Draft, product: Product, now: Instant): string[] {
+  const { spec } = product;
   const unknown = (kind: string, names: readonly string[], known: readonly string[]): string[] =>
     names
       .filter((name) => spec.tiers && !known.includes(name))
       .map((name) => `The product names no ${kind} ${quote(name)}. Check its spelling.`);
   return [
     ...unknown("tier", [draft.tier], Object.keys(spec.tiers ?? {})),
-    ...unknown("feature", draft.features, features),
-    ...unknown("limit", Object.keys(draft.limits), limits),
+    ...unknown("feature", draft.features, featureNamesOf(product, draft.tier)),
+    ...unknown("limit", Object.keys(draft.limits), limitNamesOf(product)),
     ...draft.clusterIds
       .filter((id) => !UID.test(id))
       .map((id) => `${quote(id)} does not look like a cluster id, which "signet status" shows the customer.`),
