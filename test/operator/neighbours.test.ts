@@ -62,6 +62,18 @@ inBothRbacModes(cluster, (setting) => {
     await site.until({ licenseId: "lic-1", is: { Ready: "True" } });
   });
 
+  it.each(["its own", "another License's"])("sees %s published Secret come, if it names that", async (whose) => {
+    const site = setting.installation();
+    const publishing = whose === "its own" ? site : new Installation(cluster, site.namespace);
+    await site.setProduct();
+    await site.setLicense({ secretName: publishing.publishedName });
+    if (publishing !== site) {
+      await site.until({ conditions: expect.arrayContaining([expect.objectContaining({ reason: "SecretNotFound" })]) });
+      await publishing.install(publishing.vendor.detached());
+    }
+    await site.until({ conditions: expect.arrayContaining([expect.objectContaining({ reason: "NoLicense" })]) });
+  });
+
   it("says so when the API server will not store the snapshot", async () => {
     const site = setting.installation();
     await site.install(site.vendor.detached());

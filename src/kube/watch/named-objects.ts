@@ -8,6 +8,8 @@ export interface NamedObjectsOptions<T> extends WatchSource {
   parse(object: unknown): T;
   /** An object that was read or written, and not forgotten since, may have changed. */
   onChange(key: string): void;
+  /** We have written it, which `onChange` does not tell. */
+  onWrite?(key: string): void;
 }
 
 export interface Versioned<T> {
@@ -79,6 +81,7 @@ export class NamedObjects<T> {
     this.#writing.set(key, false);
     try {
       await write();
+      this.#options.onWrite?.(key);
     } finally {
       const [hasHeard, entry] = [this.#writing.get(key), this.#entries.get(key)];
       this.#writing.delete(key);

@@ -98,7 +98,18 @@ export class ClusterCache {
       (key) => this.manifests.forget(key),
     );
 
-    this.secrets = new NamedObjects({ ...source, resource: secrets, parse: storedSecret, onChange: wake(onSecret) });
+    this.secrets = new NamedObjects({
+      ...source,
+      resource: secrets,
+      parse: storedSecret,
+      onChange: wake(onSecret),
+      // A published Secret is no news to its own License, but is to one that looks for its license there.
+      onWrite: (key) => {
+        for (const licenseKey of onSecret.of(key)) {
+          if (key.endsWith(`/${this.licenses.get(licenseKey)?.spec.secretName}`)) onChange(licenseKey);
+        }
+      },
+    });
     this.manifests = new NamedObjects({
       ...source,
       resource: configMaps,

@@ -23,7 +23,7 @@ import { type Gauged, gaugedOf } from "../metrics.js";
 import type { WorkloadTracker } from "../workloads/workload-tracker.js";
 import { type EvaluatedLicense, type EvaluateOptions, evaluateLicense } from "./evaluate-license.js";
 import type { Nudger } from "./nudge.js";
-import { type Publication, type Publisher, publishedName } from "./publish.js";
+import type { Publication, Publisher } from "./publish.js";
 import { Refusals } from "./refusals.js";
 import { statusOf } from "./status.js";
 import { eventsBetween } from "./transitions.js";
@@ -186,10 +186,7 @@ export class Reconciler {
   async #publish(license: WatchedLicense, snapshot: Snapshot): Promise<Publication> {
     this.#options.assertLeading();
     const publication = await this.#options.publisher.publish(license, snapshot);
-    if (!publication.written) return publication;
-    this.#options.nudger?.nudge(license, publication.written);
-    // The echo of our own write wakes nobody, and this License has just changed its own input.
-    if (license.spec.secretName === publishedName(license.name)) this.#options.queue.add(objectKey(license));
+    if (publication.written) this.#options.nudger?.nudge(license, publication.written);
     return publication;
   }
 
