@@ -1,6 +1,7 @@
 // A sidecar runs in every licensed pod, so it has a bundle of its own: one CommonJS file, which starts sooner
 // than the other commands' ES modules and in less memory. The `signet` bin is CommonJS too, and only chooses.
-import { writeFileSync } from "node:fs";
+import { isAscii } from "node:buffer";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { type BuildOptions, build } from "esbuild";
 import { writeCodeCache } from "./code-cache.js";
@@ -11,7 +12,7 @@ if (process.argv[2] === "sidecar") {
   const { existsSync, readFileSync } = require("node:fs");
   const filename = require("node:path").join(__dirname, "sidecar.cjs");
   const cache = \`\${filename}.\${process.version}-\${process.platform}-\${process.arch}.cache\`;
-  const script = new (require("node:vm").Script)(readFileSync(filename, "utf8"), {
+  const script = new (require("node:vm").Script)(readFileSync(filename, "latin1"), {
     filename,
     cachedData: existsSync(cache) ? readFileSync(cache) : undefined,
   });
@@ -37,6 +38,8 @@ export async function addSidecarBundle(shared: BuildOptions, outdir: string): Pr
     footer: { js: "})" },
     supported: { "dynamic-import": false },
   });
+  if (!isAscii(readFileSync(join(outdir, "sidecar.cjs"))))
+    throw new Error("The launcher reads sidecar.cjs as Latin-1, which is quicker. Escape what is not ASCII in it.");
   writeFileSync(join(outdir, "signet.js"), LAUNCHER);
   writeFileSync(join(outdir, "package.json"), '{ "type": "commonjs" }\n');
   await writeCodeCache(join(outdir, "signet.js"));

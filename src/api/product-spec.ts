@@ -29,7 +29,10 @@ export function described<T extends z.ZodMiniType>(schema: T, description: strin
 }
 
 export function optional<T extends z.ZodMiniType>(schema: T, description: string): z.ZodMiniOptional<T> {
-  return described(z.optional(schema), description);
+  // It is new, so it needs no copy, which every start of a sidecar would pay for.
+  const field = z.optional(schema);
+  z.globalRegistry.add(field, { description });
+  return field;
 }
 
 const name = z.string().check(z.minLength(1), z.maxLength(253));
