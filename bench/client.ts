@@ -19,13 +19,18 @@ export async function measure(): Promise<Figure[]> {
       "has(feature)": (call: number) => client.has(call % 2 === 0 ? "sso" : "audit"),
       "check(limit, usage)": (call: number) => client.check("users", call % 50).allowed,
     };
+    const clockTimes: number[] = [];
     const runs = Object.entries(cases).map(([name, ask]) => ({ name, ask, times: [] as number[] }));
-    for (let round = 0; round < ROUNDS; round++) for (const { ask, times } of runs) times.push(timeOneCall(ask));
+    for (let round = 0; round < ROUNDS; round++) {
+      for (const { ask, times } of runs) times.push(timeOneCall(ask));
+      clockTimes.push(timeOneCall((call) => Date.now() > 0 && call % 2 === 0));
+    }
+    const baseline = { what: "reading the clock", value: median(clockTimes) };
     client.close();
     return runs.map(({ name, times }): Figure => {
       const value = median(times);
       const goal = `under ${GOAL_NANOSECONDS} ns`;
-      return { what: `client, one ${name}`, value, unit: "ns", goal, met: value < GOAL_NANOSECONDS };
+      return { what: `client, one ${name}`, value, unit: "ns", baseline, goal, met: value < GOAL_NANOSECONDS };
     });
   });
 }

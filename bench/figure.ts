@@ -1,3 +1,5 @@
+import { readdirSync, readFileSync } from "node:fs";
+
 /** One measurement, beside the baseline that was measured in the same run. */
 export interface Figure {
   what: string;
@@ -21,6 +23,13 @@ export async function timed(work: () => Promise<unknown>): Promise<number> {
   const start = performance.now();
   await work();
   return performance.now() - start;
+}
+
+/** What all threads of a process have used so far. */
+export function processorSeconds(pid: number | undefined): number {
+  const nanosecondsOf = (thread: string): number =>
+    Number.parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, "utf8"), 10);
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + nanosecondsOf(thread), 0) / 1e9;
 }
 
 export function atMost(

@@ -14,12 +14,13 @@ import { namespaces, type ObjectRef, objectKey, secrets } from "../src/kube/reso
 import { Mirror } from "../src/kube/watch/mirror.js";
 import { encodeFiles } from "../src/license/files.js";
 import { filesOf, Vendor } from "../test/support/vendor.js";
+import { processorSeconds } from "./figure.js";
 
 /** As many as the operator has workers. */
 const CONNECTIONS = 16;
 const LICENSES_A_NAMESPACE = 10;
 export const REVOKED = 1700;
-const DEADLINE_MS = 20 * 60_000;
+const DEADLINE_MS = 40 * 60_000;
 
 const seenSchema = z.object({
   metadata: z.object({ namespace: z.string(), name: z.string(), uid: z.string(), resourceVersion: z.string() }),
@@ -41,9 +42,13 @@ export async function inParallel<T>(items: readonly T[], work: (item: T) => Prom
 
 export const upTo = (count: number) => Array.from({ length: count }, (_, index) => index);
 
-/** The last `listed` of them are of a second vendor, and have its revocation list in their Secrets. */
-export async function withFleet<T>(size: number, work: (fleet: Fleet) => Promise<T>, listed = 0): Promise<T> {
-  const cluster = await startControlPlane({ audit: false, say: () => undefined });
+/** With `listed`, each Secret also has the vendor's revocation list. */
+export async function withFleet<T>(
+  size: number,
+  work: (fleet: Fleet) => Promise<T>,
+  { listed = false } = {},
+): Promise<T> {
+  const cluster = await startControlPlane({ audit: false, large: listed, say: () => undefined });
   const stop = new AbortController();
   try {
     await cluster.kubectl(["apply", "-f", "crds"]);
@@ -97,25 +102,21 @@ export class Fleet {
     return { metadata, data: encodeFiles(filesOf(this.#vendor.detached({ license_id: licenseId }))) };
   }
 
-  async populate(listed: number): Promise<void> {
-    const revoking = new Vendor("revoking");
-    const list = revoking.revocations(
-      1,
-      upTo(REVOKED).map((index) => `revoked-${index}`),
-    );
-    const isListed = (index: number) => index >= this.size - listed;
-    const vendorOf = (index: number) => (isListed(index) ? revoking : this.#vendor);
+  async populate(listed: boolean): Promise<void> {
+    const vendor = this.#vendor;
+    const list =
+      listed &&
+      vendor.revocations(
+        1,
+        upTo(REVOKED).map((index) => `revoked-${index}`),
+      );
     await inParallel(upTo(this.size / LICENSES_A_NAMESPACE), async (index) => {
       await this.client.create(namespaces, { metadata: { name: `tenant-${index}` } });
-      await this.client.create(
-        licensedProducts,
-        vendorOf(index * LICENSES_A_NAMESPACE).resource({}, `tenant-${index}`),
-      );
+      await this.client.create(licensedProducts, vendor.resource({}, `tenant-${index}`));
     });
     await inParallel(upTo(this.size), async (index) => {
       const metadata = this.refOf(index);
-      const vendor = vendorOf(index);
-      const files = { ...vendor.detached({ license_id: objectKey(metadata) }), ...(isListed(index) && list) };
+      const files = { ...vendor.detached({ license_id: objectKey(metadata) }), ...list };
       await this.client.create(secrets, { metadata, data: encodeFiles(filesOf(files)) }, { metadataOnly: true });
       await this.client.create(licenses, { metadata, spec: { product: vendor.name, secretName: metadata.name } });
     });
@@ -139,6 +140,10 @@ export class Fleet {
     return this.until(() => this.#ready === this.size);
   }
 
+  clusterSeconds(): number {
+    return this.cluster.pids.reduce((sum: number, pid) => sum + processorSeconds(pid), 0);
+  }
+
   startOperator(...flags: string[]) {
     const args = ["dist/runtime/signet.js", "operator", "--kubeconfig", this.cluster.kubeconfig, "--health-port", "0"];
     const child = spawn(process.execPath, [...args, ...flags], { stdio: ["ignore", "pipe", "inherit"] });
@@ -148,11 +153,7 @@ export class Fleet {
     return {
       /** The most that it ever had resident, in MiB. */
       peakMemory: () => Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, "utf8"))?.[1]) / 1024,
-      /** In user and kernel mode together. Linux counts in hundredths. */
-      processorSeconds: () => {
-        const [user, kernel] = readFileSync(`/proc/${child.pid}/stat`, "utf8").split(" ").slice(13, 15);
-        return (Number(user) + Number(kernel)) / 100;
-      },
+      processorSeconds: () => processorSeconds(child.pid),
       evaluatedAll: async () => {
         while (verified < this.size && child.exitCode === null) await sleep(50);
       },

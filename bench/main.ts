@@ -7,6 +7,7 @@ const BENCHES: Record<string, () => Promise<{ measure: () => Promise<Figure[]> }
   limits: () => import("./limits.js"),
   client: () => import("./client.js"),
   operator: () => import("./operator.js"),
+  list: async () => ({ measure: (await import("./operator.js")).measureWithList }),
   bundle: () => import("./bundle.js"),
   usage: () => import("./usage.js"),
   issuer: () => import("./issuer.js"),

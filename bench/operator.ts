@@ -4,12 +4,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { licenses } from "../src/api/license-resource.js";
 import { events, namespaces, objectKey, pods, type Resource, secrets } from "../src/kube/resource.js";
 import { USAGE_LABEL } from "../src/usage/history/usage-secret.js";
-import { atMost, type Figure, median, p99, timed } from "./figure.js";
+import { atMost, type Figure, median, p99, processorSeconds, timed } from "./figure.js";
 import { type Fleet, inParallel, REVOKED, upTo, withFleet } from "./fleet.js";
 
 const ROUNDS = 3;
-/** The list is in three Secrets of each License that holds it. More would not fit in etcd's default quota of 2 GiB. */
-const MOST_LISTED = 1000;
 const CHANGES = 500;
 /** Longer than the operator's own periodic work takes to come round. */
 const IDLE_MS = 12_000;
@@ -18,7 +16,7 @@ type Stored = ReturnType<typeof JSON.parse>;
 
 export async function measure(): Promise<Figure[]> {
   const ours: ColdStart[] = [];
-  const bare: number[] = [];
+  const bare: Times[] = [];
   const figures: Figure[] = [];
   for (const round of upTo(ROUNDS)) {
     const written = await withFleet(1000, async (fleet) => {
@@ -33,56 +31,79 @@ export async function measure(): Promise<Figure[]> {
   }
   const medianOf = (field: keyof ColdStart) => median(ours.map((start) => start[field]));
   const cold = "operator, 1,000 Licenses from cold to all Ready";
-  const withList = `a list of ${REVOKED} revoked ids`;
-  const listed = await withFleet(1000, coldStart, 1000);
-  const large = await withFleet(10_000, coldStart, MOST_LISTED);
+  const large = await withFleet(10_000, coldStart);
   return [
-    atMost(1.2, cold, "s", medianOf("seconds"), "a bare client's reads and writes", median(bare)),
-    { what: `${cold}, its own processor time`, value: medianOf("processorSeconds"), unit: "s" },
-    {
-      what: `operator, peak memory with 1,000 Licenses that all hold ${withList}`,
-      value: listed.memory,
-      unit: "MiB",
-      baseline: { what: "itself with no list", value: medianOf("memory") },
-    },
+    atMost(
+      1.2,
+      cold,
+      "s",
+      medianOf("seconds"),
+      "a bare client's reads and writes",
+      median(bare.map(({ seconds }) => seconds)),
+    ),
+    ...(["own", "cluster"] as const).map((whose) => ({
+      what: `${cold}, ${whose === "own" ? "its own" : "the API server's and etcd's"} processor time`,
+      value: medianOf(whose),
+      unit: "s",
+      baseline: { what: "with the bare client", value: median(bare.map((each) => each[whose])) },
+    })),
+    { what: "operator, peak memory with 1,000 Licenses", value: medianOf("memory"), unit: "MiB" },
     atMost(
       11,
-      `operator, 10,000 Licenses from cold to all Ready, ${MOST_LISTED} with the list`,
+      "operator, 10,000 Licenses from cold to all Ready",
       "s",
       large.seconds,
-      "itself at 1,000, nine tenths with no list and one with it",
-      0.9 * medianOf("seconds") + 0.1 * listed.seconds,
+      "itself at 1,000",
+      medianOf("seconds"),
     ),
-    {
-      what: `operator, peak memory with 10,000 Licenses, of which ${MOST_LISTED} hold ${withList}`,
-      value: large.memory,
-      unit: "MiB",
-      goal: "under 256",
-      met: large.memory < 256,
-    },
+    under256("operator, peak memory with 10,000 Licenses", large.memory),
     ...figures,
   ];
 }
 
-interface ColdStart {
+/** Takes about 8 GiB of disk, since the list is in three Secrets of each License. */
+export async function measureWithList(): Promise<Figure[]> {
+  const { seconds, memory } = await withFleet(10_000, coldStart, { listed: true });
+  const what = `operator, 10,000 Licenses that all hold a list of ${REVOKED} revoked ids`;
+  return [
+    under256(`${what}, peak memory`, memory),
+    { what: `${what}, from cold to all Ready`, value: seconds, unit: "s" },
+  ];
+}
+
+const under256 = (what: string, value: number): Figure => ({
+  what,
+  value,
+  unit: "MiB",
+  goal: "under 256",
+  met: value < 256,
+});
+
+interface Times {
   /** From the start of the process until all are Ready. */
   seconds: number;
-  processorSeconds: number;
+  /** Seconds of processor time: the client's, and that of the API server and etcd. */
+  own: number;
+  cluster: number;
+}
+
+interface ColdStart extends Times {
   /** How many usage histories were stored by then. */
   histories: number;
   memory: number;
 }
 
 async function coldStart(fleet: Fleet): Promise<ColdStart> {
+  const before = fleet.clusterSeconds();
   const operator = fleet.startOperator();
   const seconds = (await timed(() => fleet.allReady())) / 1000;
-  const processorSeconds = operator.processorSeconds();
+  const [own, cluster] = [operator.processorSeconds(), fleet.clusterSeconds() - before];
   let histories = 0;
   await fleet.client.scan(secrets, { labelSelector: USAGE_LABEL, metadataOnly: true }, () => (histories += 1));
   await sleep(2000);
   const memory = operator.peakMemory();
   await operator.stop();
-  return { seconds, processorSeconds, histories, memory };
+  return { seconds, own, cluster, histories, memory };
 }
 
 /** The operator's five writes for one License, for the bare client to copy. */
@@ -102,8 +123,9 @@ async function whatWasWritten(fleet: Fleet, { histories }: ColdStart): Promise<S
 }
 
 /** It asks for the same short answers as the operator, and stores as many histories as that had when all were Ready. */
-async function bareClient(fleet: Fleet, { event, secret, held, usage, license, histories }: Stored): Promise<number> {
+async function bareClient(fleet: Fleet, { event, secret, held, usage, license, histories }: Stored): Promise<Times> {
   const { client } = fleet;
+  const before = { own: processorSeconds(process.pid), cluster: fleet.clusterSeconds() };
   const create = (resource: Resource, object: Stored) => client.create(resource, object, { metadataOnly: true });
   let stored = 0;
   const working = inParallel([...fleet.licenses.values()], async ({ namespace, name, uid, resourceVersion }) => {
@@ -129,7 +151,11 @@ async function bareClient(fleet: Fleet, { event, secret, held, usage, license, h
     if (stored <= histories) await copy(usage, "usage");
   });
   const [milliseconds] = await Promise.all([timed(() => fleet.allReady()), working]);
-  return milliseconds / 1000;
+  return {
+    seconds: milliseconds / 1000,
+    own: processorSeconds(process.pid) - before.own,
+    cluster: fleet.clusterSeconds() - before.cluster,
+  };
 }
 
 /** Restarts with nothing changed, first alone and then beside objects that are none of its business. */

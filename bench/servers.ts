@@ -1,7 +1,7 @@
 // The servers that the sidecar's figures compare, each giving the same answer to the same request.
 import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { get } from "node:http";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
@@ -9,6 +9,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { freePort } from "../scripts/cluster/processes.js";
 import { encodeSnapshot, SNAPSHOT_FILE } from "../src/license/snapshot.js";
 import { artifacts, Vendor } from "../test/support/vendor.js";
+import { processorSeconds } from "./figure.js";
 
 export const FEATURE_PATH = "/v1/features/sso";
 const ANSWER = `${JSON.stringify({ allowed: true, feature: "sso", tier: "enterprise", evaluation_mode: false })}\n`;
@@ -24,8 +25,7 @@ export interface Server {
   startedIn: number;
   /** Resident memory that no file backs and no other process shares, in MiB. */
   privateMemory(): number;
-  /** What all its threads have used so far, in seconds. */
-  processorTime(): number;
+  processorSeconds(): number;
   stop(): Promise<void>;
 }
 
@@ -57,7 +57,7 @@ export async function withServers<T>(work: (start: Start) => Promise<T>, snapsho
         healthPort,
         startedIn,
         privateMemory: () => anonymousMemory(child),
-        processorTime: () => processorTime(child),
+        processorSeconds: () => processorSeconds(child.pid),
         stop: () => stop(child),
       };
     });
@@ -108,12 +108,6 @@ function answers(url: string): Promise<boolean> {
 
 function anonymousMemory({ pid }: ChildProcess): number {
   return Number(/^Anonymous:\s+(\d+)/m.exec(readFileSync(`/proc/${pid}/smaps_rollup`, "utf8"))?.[1]) / 1024;
-}
-
-function processorTime({ pid }: ChildProcess): number {
-  const nanosecondsOf = (thread: string): number =>
-    Number.parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, "utf8"), 10);
-  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + nanosecondsOf(thread), 0) / 1e9;
 }
 
 async function stop(child: ChildProcess): Promise<void> {

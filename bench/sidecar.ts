@@ -6,7 +6,7 @@ import { controlGroup } from "./control-group.js";
 import { atMost, type Figure, median } from "./figure.js";
 import { FEATURE_PATH, type Server, type Start, withServers } from "./servers.js";
 
-const STARTS = 21;
+const STARTS = 201;
 const LOAD_ROUNDS = 21;
 /** V8 gives back what a start needed once a process has been idle for some 8 to 24 s. */
 const SETTLING = 35_000;
@@ -54,10 +54,10 @@ async function speedOf(servers: readonly [sidecar: Server, bare: Server, nginx: 
   const runs = servers.map((server) => ({ server, rates: [] as number[], costs: [] as number[] }));
   for (let round = 0; round < LOAD_ROUNDS; round++) {
     for (const { server, rates, costs } of round % 2 === 0 ? runs.toReversed() : runs) {
-      const before = server.processorTime();
+      const before = server.processorSeconds();
       const { rate, requests } = await load(server, 1);
       rates.push(rate);
-      costs.push(((server.processorTime() - before) * 1e6) / requests);
+      costs.push(((server.processorSeconds() - before) * 1e6) / requests);
     }
   }
   const [value = 0, ofBare = 0, ofNginx = 0] = runs.map(({ rates }) => median(rates));

@@ -17,6 +17,8 @@ export interface ControlPlaneOptions {
   readonly audit?: boolean | undefined;
   /** Beside the default ones. */
   readonly admissionPlugins?: readonly string[] | undefined;
+  /** Room for 16 GiB of Secrets, which neither etcd nor the API server keeps in its own memory. */
+  readonly large?: boolean | undefined;
   readonly say?: ((message: string) => void) | undefined;
 }
 
@@ -28,6 +30,10 @@ export interface KubeconfigOptions {
 }
 
 const START_ATTEMPTS = 3;
+const LARGE = {
+  etcd: [`--quota-backend-bytes=${16 * 2 ** 30}`, "--snapshot-count=1000", "--snapshot-catchup-entries=100"],
+  apiServer: ["--watch-cache-sizes=secrets#0"],
+};
 
 /** Starts etcd and kube-apiserver on loopback, in a folder of their own. They end with this process at the latest. */
 export async function startControlPlane(options: ControlPlaneOptions = {}): Promise<ControlPlane> {
@@ -71,10 +77,15 @@ export class ControlPlane {
     const { privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
     writeFileSync(join(this.dir, "service-account.key"), privateKey.export({ type: "sec1", format: "pem" }));
     writeFileSync(join(this.dir, "tokens.csv"), `${this.token},admin,admin,system:masters\n`);
-    this.#etcd = await Etcd.launch(etcd, this.dir);
+    this.#etcd = await Etcd.launch(etcd, this.dir, this.#options.large ? LARGE.etcd : []);
     await this.#etcd.ready();
     await this.#startApiServer();
     if (this.#options.controllers) await this.#startControllers();
+  }
+
+  /** Of etcd and the API server. */
+  get pids(): (number | undefined)[] {
+    return [this.#etcd?.daemon.pid, this.#apiServer?.pid];
   }
 
   kubectl(args: readonly string[], stdin?: string): Promise<CommandResult> {
@@ -144,6 +155,7 @@ export class ControlPlane {
       "--disable-admission-plugins=ServiceAccount",
       ...(this.#options.admissionPlugins ?? []).map((name) => `--enable-admission-plugins=${name}`),
       ...(this.#options.audit === false ? [] : prepareAuditLog(this.dir)),
+      ...(this.#options.large ? LARGE.apiServer : []),
     ];
     this.#apiServer = new Daemon(await this.#program("kube-apiserver"), flags, this.dir);
     await this.#apiServer.waitUntil(

@@ -11,7 +11,7 @@ export class Etcd {
     readonly daemon: Daemon,
   ) {}
 
-  static async launch(program: string, dir: string): Promise<Etcd> {
+  static async launch(program: string, dir: string, moreFlags: readonly string[]): Promise<Etcd> {
     const url = `http://127.0.0.1:${await freePort()}`;
     const peerUrl = `http://127.0.0.1:${await freePort()}`;
     const flags = [
@@ -23,6 +23,7 @@ export class Etcd {
       `--initial-cluster=default=${peerUrl}`,
       "--unsafe-no-fsync",
       "--log-level=warn",
+      ...moreFlags,
     ];
     return new Etcd(url, new Daemon(program, flags, dir));
   }

@@ -37,6 +37,10 @@ export class Daemon {
     this.#exited = once(this.#child, "exit");
   }
 
+  get pid(): number | undefined {
+    return this.#child.pid;
+  }
+
   /** Polls until the check passes. Fails, with the end of the log, if the server exits or takes too long. */
   async waitUntil(isReady: () => Promise<boolean>): Promise<void> {
     const deadline = performance.now() + START_TIMEOUT_MS;
