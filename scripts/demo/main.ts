@@ -141,6 +141,7 @@ async function leaveUp(cluster: ControlPlane, sidecarUrl: string): Promise<void>
   signet usage
   curl ${sidecarUrl}/v1/license
 
+This cluster has no admission policy and no ledger, which come with the operator's chart.
 Press Ctrl-C here to remove the cluster.`);
   await new Promise(() => {});
 }

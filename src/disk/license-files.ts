@@ -11,6 +11,7 @@ import {
   mayBeLicense,
   namesAround,
   ONE_FILE,
+  REPLICATED_FILE,
 } from "../license/files.js";
 import { FileError, fileError, ifAbsent, readSmallFile } from "./file-access.js";
 
@@ -34,7 +35,7 @@ async function readFolder(folder: string): Promise<Entry[]> {
   const { others, folders } = await otherEntries(folder);
   const hasLicense = known.some(([name]) => among(LICENSE_FILES)(name));
   // A license.key may be only the key of an encrypted checkout, which keeps the name that it was downloaded under.
-  const likely = others.filter((name) => (hasLicense ? name.endsWith(".lic") : mayBeLicense(name)));
+  const likely = others.filter((name) => mayBeLicense(name) && !(hasLicense && name === REPLICATED_FILE));
   if (hasLicense || likely.length > 0) return [...known, ...(await readPresent(folder, likely.slice(0, MOST_LIKELY)))];
   if (others.length === 0) await rejectIfNested(folders.map((name) => join(folder, name)));
   // Several such entries are refused by their names alone, so none is read.

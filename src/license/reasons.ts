@@ -52,6 +52,7 @@ export const WARNING_CODES = [
   "RevocationListOutranked",
   "HeldNotStored",
   "ClaimNotFound",
+  "NewerLicenseIgnored",
 ] as const;
 export type WarningCode = (typeof WARNING_CODES)[number];
 

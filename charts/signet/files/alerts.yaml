@@ -50,7 +50,7 @@ groups:
       - alert: SignetLicenseNeedsAttention
         expr: |
           max by (namespace, license, code) (
-            signet_license_warning{job=~"signet.*", code=~"RenewalGap|ClusterChanged|HeldNotStored|RevocationListOutranked"}
+            signet_license_warning{job=~"signet.*", code=~"RenewalGap|ClusterChanged|HeldNotStored|NewerLicenseIgnored|RevocationListOutranked"}
           )
         for: 10m
         labels: {severity: warning}

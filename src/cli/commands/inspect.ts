@@ -6,7 +6,15 @@ import { type Claims, decodeFile } from "../../customer/delivery/claims.js";
 import { ARCHIVE_SUFFIX } from "../../customer/delivery/layout.js";
 import { readSmallFile, readStream } from "../../disk/file-access.js";
 import { readLicensePath } from "../../disk/license-files.js";
-import { among, type Files, KNOWN_FILES, LICENSE_FILES, mayBeLicense, pickFiles } from "../../license/files.js";
+import {
+  among,
+  type Files,
+  KNOWN_FILES,
+  LICENSE_FILES,
+  mayBeLicense,
+  ONE_FILE,
+  pickFiles,
+} from "../../license/files.js";
 import { attempt, isFault } from "../../license/reasons.js";
 import { printable } from "../../text/wording.js";
 import { clusterIdOption, type Output, outputOption } from "../options.js";
@@ -47,8 +55,12 @@ async function filesAt(path: string): Promise<Files> {
   if (entry?.isFile() && path.endsWith(ARCHIVE_SUFFIX)) throw packed(path);
   if (!entry?.isDirectory()) return new Map([[basename(path), await readSmallFile(path)]]);
   const all = await readLicensePath(path);
-  if (!pickFiles(all, among(LICENSE_FILES)) && (await archivesIn(path)).length > 0) throw packed(path);
-  const files = all.size === 1 ? all : pickFiles(all, (name) => KNOWN_FILES.includes(name) || mayBeLicense(name));
+  const hasLicense = pickFiles(all, among(LICENSE_FILES)) !== undefined;
+  if (!hasLicense && (await archivesIn(path)).length > 0) throw packed(path);
+  // Beside a license, license.txt is a copy of it or the product's terms of use.
+  const isShown = (name: string): boolean =>
+    KNOWN_FILES.includes(name) || (mayBeLicense(name) && !(hasLicense && name === ONE_FILE));
+  const files = all.size === 1 ? all : pickFiles(all, isShown);
   if (files) return files;
   throw new UsageError(`${path} has no license, manifest or revocation list under its usual name. Name the file.`);
 }

@@ -30,7 +30,7 @@ export async function planMigration({ product, now }: Issuer, path: string): Pro
     );
   }
   const license = await verifyOwn(await readLicensePath(path), product);
-  if (license.files.has("license.sig") && license.warnings.length === 0)
+  if (license.files.has("license.sig") && !license.warnings.some(({ code }) => code === "LegacySchema"))
     throw new IssuerError(`${path} is already in schema 3 with a license.sig.`);
   const old = issuedOf(license, now);
   const draft = { ...old, issuedAt: now, notBefore: old.notBefore ?? Math.min(old.issuedAt, now) };

@@ -87,6 +87,25 @@ test.each([
   expect(await outcomeOf(entries)).toMatch(expected);
 });
 
+const issuedOn = (id: string, day: number, more = {}) =>
+  vendor.detached({ license_id: id, issued_at: `2020-01-0${day}T00:00:00Z`, ...more });
+const separate = issuedOn("a", 2, { lineage: ["first"] });
+
+test.each([
+  ["a later license", issuedOn("b", 3), true],
+  ["another of the same second", issuedOn("b", 2), true],
+  ["a backdated renewal", issuedOn("b", 1, { lineage: ["a"] }), true],
+  ["the same license", separate, false],
+  ["an earlier license", issuedOn("b", 1), false],
+  ["the license that was renewed", issuedOn("first", 2), false],
+  ["a forgery", tampered(issuedOn("b", 3)), false],
+])("whether separate files that win over %s get a warning", async (_, inside, warns) => {
+  const entries = { ...separate, "license.txt": armouredBlock(filesOf(inside)) };
+  const { verdict } = await evaluate(product, artifacts(entries), {}, Date.now());
+  expect(verdict).toMatchObject({ mode: "Licensed", licenseId: "a" });
+  expect(verdict.warnings.map(({ code }) => code)).toEqual(warns ? ["NewerLicenseIgnored"] : []);
+});
+
 test("what is held and published has today's names, and no folded signature, so older sidecars read it", async () => {
   const all = { ...files, ...vendor.manifests(), ...vendor.revocations(1, ["other"]) };
   const fold = (text: string) => text.replace(/(?<="signature": ?".{40})/, "\r\n ");
@@ -104,6 +123,19 @@ test("what is held and published has today's names, and no folded signature, so 
 });
 
 describe.each(["detached", "signed-json", "jwt"])("the issuer's %s license", (format) => {
+  test("is named in a warning when it is copied beside the files that it renews", async () => {
+    const office = await Office.open(`--format ${format}`);
+    const first = await office.json("issue --days 90 --customer A");
+    const { oneFile, licenseId } = await office.json(`renew ${first.licenseId} --days 90`);
+    writeFiles(office.path(first.out), { "license.txt": office.read(oneFile) });
+    expect(await office.verdict(first.out)).toMatchObject({
+      licenseId: first.licenseId,
+      warnings: [{ code: "NewerLicenseIgnored", message: expect.stringContaining(licenseId) }],
+    });
+    for (const name of first.files) rmSync(office.path(first.out, name));
+    expect(await office.verdict(first.out)).toMatchObject({ licenseId, warnings: [] });
+  });
+
   test("is taken as one file by every command", async () => {
     const office = await Office.open(`--format ${format}`);
     const {

@@ -43,6 +43,12 @@ export function unpackOneFile(files: Files): Files {
   return (bytes && decodeOneFile(bytes)) ?? files;
 }
 
+/** license.txt by itself, if another file wins over it. */
+export function passedOverOneFile(files: Files): Files | undefined {
+  const bytes = files.get(ONE_FILE);
+  return bytes && LICENSE_FILES.some((name) => files.has(name)) ? new Map([[ONE_FILE, bytes]]) : undefined;
+}
+
 /** Keygen names a checkout for its license's id, and Replicated a license for its customer. */
 function downloadedAs(files: Files, usualName: UsualName): Uint8Array | undefined {
   const ending = { "license.lic": /\.lic$/, [REPLICATED_FILE]: /\.ya?ml$/ }[usualName as string];
