@@ -25,7 +25,9 @@ function row({ what, value, unit, baseline, goal, met }: Figure): string {
   return `| ${[what, `${number(value)} ${unit}`, ...against, verdict].join(" | ")} |`;
 }
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHES);
+// "list" needs a large machine, so it runs only by name.
+const usual = Object.keys(BENCHES).filter((name) => name !== "list");
+const names = process.argv.length > 2 ? process.argv.slice(2) : usual;
 if (!names.every((name) => Object.hasOwn(BENCHES, name))) {
   console.error(`Usage: npm run bench [-- NAME...]\nNames: ${Object.keys(BENCHES).join(" ")}`);
   process.exit(2);
@@ -33,7 +35,7 @@ if (!names.every((name) => Object.hasOwn(BENCHES, name))) {
 console.log(`Node ${process.versions.node}, ${availableParallelism()} cores of ${cpus()[0]?.model}\n`);
 console.log("| what | figure | baseline | ratio | goal |\n|---|---|---|---|---|");
 for (const name of names) {
-  console.error(`Measuring: ${name}. This takes up to a few minutes.`);
+  console.error(`Measuring: ${name}. This takes minutes.`);
   const { measure } = await BENCHES[name]();
   console.log((await measure()).map(row).join("\n"));
 }

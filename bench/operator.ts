@@ -61,7 +61,7 @@ export async function measure(): Promise<Figure[]> {
   ];
 }
 
-/** Takes about 8 GiB of disk, since the list is in three Secrets of each License. */
+/** The list is in three Secrets of each License, so etcd takes 8 GiB of disk, and the API server 20 GiB of memory. */
 export async function measureWithList(): Promise<Figure[]> {
   const { seconds, memory } = await withFleet(10_000, coldStart, { listed: true });
   const what = `operator, 10,000 Licenses that all hold a list of ${REVOKED} revoked ids`;

@@ -17,7 +17,7 @@ export interface ControlPlaneOptions {
   readonly audit?: boolean | undefined;
   /** Beside the default ones. */
   readonly admissionPlugins?: readonly string[] | undefined;
-  /** Room for 16 GiB of Secrets, which neither etcd nor the API server keeps in its own memory. */
+  /** Room in etcd for 16 GiB, and no cache of Secrets in the API server. */
   readonly large?: boolean | undefined;
   readonly say?: ((message: string) => void) | undefined;
 }
