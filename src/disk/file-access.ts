@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
-import { open, rename, rm } from "node:fs/promises";
+// Node loads this on first use, unlike node:fs/promises, and a sidecar in a cluster never uses it.
+import { promises as fs } from "node:fs";
 import { MAX_FILE_BYTES } from "../license/verify/input/text.js";
 import { messageOf } from "../text/wording.js";
 
@@ -61,22 +62,22 @@ export async function readSmallFile(path: string, limit = MAX_FILE_BYTES): Promi
 export async function writeAtomically(path: string, content: string | Uint8Array, mode = 0o644): Promise<void> {
   const temporary = `${path}.${randomBytes(6).toString("hex")}.tmp`;
   try {
-    const file = await open(temporary, "wx", mode);
+    const file = await fs.open(temporary, "wx", mode);
     try {
       await file.writeFile(content);
       await file.sync();
     } finally {
       await file.close();
     }
-    await rename(temporary, path);
+    await fs.rename(temporary, path);
   } catch (error) {
-    await rm(temporary, { force: true }).catch(() => undefined);
+    await fs.rm(temporary, { force: true }).catch(() => undefined);
     throw fileError("write", path, error);
   }
 }
 
 async function* chunksOf(path: string): AsyncGenerator<Uint8Array> {
-  const file = await open(path);
+  const file = await fs.open(path);
   try {
     for (;;) {
       const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(CHUNK_BYTES));

@@ -1,4 +1,4 @@
-import { readdir } from "node:fs/promises";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { type Product, ProductError } from "../license/product/product.js";
 import { parseProduct, parseProducts } from "../license/product/product-file.js";
@@ -14,8 +14,7 @@ export async function readProduct(path: string): Promise<Product> {
 
 /** The pinned products by name; none if nothing is pinned. An unusable file is fatal, or a typo would unpin the keys. */
 export async function readPinnedProducts(productsDir: string | undefined): Promise<ReadonlyMap<string, Product>> {
-  const paths =
-    (await filesIn(PINNED_FOLDER, true)) ?? (productsDir === undefined ? [] : await filesIn(productsDir, false));
+  const paths = filesIn(PINNED_FOLDER, true) ?? (productsDir === undefined ? [] : filesIn(productsDir, false));
   const products = new Map<string, Product>();
   for (const path of paths ?? []) {
     for (const product of await parseProducts(await readSmallFile(path), path)) {
@@ -28,10 +27,9 @@ export async function readPinnedProducts(productsDir: string | undefined): Promi
   return products;
 }
 
-async function filesIn(folder: string, mayBeAbsent: boolean): Promise<string[] | undefined> {
+function filesIn(folder: string, mayBeAbsent: boolean): string[] | undefined {
   try {
-    const names = await readdir(folder);
-    return names
+    return readdirSync(folder)
       .filter((name) => !name.startsWith("."))
       .sort()
       .map((name) => join(folder, name));

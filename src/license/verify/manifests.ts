@@ -13,30 +13,35 @@ import { parseClaims } from "./input/schema.js";
 
 const strings = z.array(z.string());
 
-const productManifestSchema = z.object({
-  type: z.literal("product-manifest"),
-  product: z.string(),
-  version: z.string(),
-  editions: strings,
-  images: z.array(
-    z.object({ name: z.string(), digests: strings, editions: z.nullish(strings), features: z.nullish(strings) }),
-  ),
-});
+// Lazy, since many sidecars never see a manifest, and each schema adds to their start.
+const productManifestSchema = z.lazy(() =>
+  z.object({
+    type: z.literal("product-manifest"),
+    product: z.string(),
+    version: z.string(),
+    editions: strings,
+    images: z.array(
+      z.object({ name: z.string(), digests: strings, editions: z.nullish(strings), features: z.nullish(strings) }),
+    ),
+  }),
+);
 
 export const listedFileSchema = z.object({ path: z.string(), sha256: z.string(), size: z.int().check(z.minimum(0)) });
 
-const bundleManifestSchema = z.object({
-  type: z.literal("bundle-manifest"),
-  bundle_id: z.string(),
-  product: z.string(),
-  version: z.string(),
-  edition: z.string(),
-  license_id: z.nullish(z.string()),
-  product_manifest_sha256: z.string(),
-  files: z.array(listedFileSchema),
-  /** The path of one of `files` that lists the rest. Another issuer may mean something else by it, so any value passes. */
-  file_list: z.optional(z.unknown()),
-});
+const bundleManifestSchema = z.lazy(() =>
+  z.object({
+    type: z.literal("bundle-manifest"),
+    bundle_id: z.string(),
+    product: z.string(),
+    version: z.string(),
+    edition: z.string(),
+    license_id: z.nullish(z.string()),
+    product_manifest_sha256: z.string(),
+    files: z.array(listedFileSchema),
+    /** The path of one of `files` that lists the rest. Another issuer may mean something else by it, so any value passes. */
+    file_list: z.optional(z.unknown()),
+  }),
+);
 
 export type ProductManifest = z.infer<typeof productManifestSchema>;
 export type ListedFile = z.infer<typeof listedFileSchema>;

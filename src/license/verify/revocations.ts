@@ -9,15 +9,17 @@ import { parseClaims } from "./input/schema.js";
 
 const NAME = "revocations.json";
 
-const listSchema = z.object({
-  type: z.literal("revocation-list"),
-  product: z.string(),
-  sequence: z.int().check(z.minimum(0)),
-  issued_at: timeSchema,
-  revoked: z.array(
-    z.object({ license_id: z.string(), revoked_at: z.nullish(timeSchema), reason: z.nullish(z.string()) }),
-  ),
-});
+const listSchema = z.lazy(() =>
+  z.object({
+    type: z.literal("revocation-list"),
+    product: z.string(),
+    sequence: z.int().check(z.minimum(0)),
+    issued_at: timeSchema,
+    revoked: z.array(
+      z.object({ license_id: z.string(), revoked_at: z.nullish(timeSchema), reason: z.nullish(z.string()) }),
+    ),
+  }),
+);
 
 export type Revocation = z.infer<typeof listSchema>["revoked"][number];
 

@@ -1,8 +1,9 @@
 // The snapshot that the operator publishes, as the kubelet mounts it.
-import { stat } from "node:fs/promises";
+// That volume is in memory, so it is read at once: Node's threads for files would cost more than the wait.
+import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Instant } from "../../api/time.js";
-import { FileError, fileError, isAbsent, readSmallFile } from "../../disk/file-access.js";
+import { FileError, fileError, isAbsent } from "../../disk/file-access.js";
 import { sha256Hex } from "../../license/digest.js";
 import { type Product, ProductError, resolveProduct } from "../../license/product/product.js";
 import { decodeSnapshot, SNAPSHOT_FILE, type Snapshot, wholeSpec } from "../../license/snapshot.js";
@@ -28,7 +29,7 @@ export class PublishedSource implements Source {
   }
 
   async read(now: Instant): Promise<Reading> {
-    const stamp = await this.#readStamp();
+    const stamp = this.#readStamp();
     if (this.#last && this.#isSettled && stamp === this.#stamp) return this.#last.reading;
     this.#isSettled = false;
     const reading = await this.#readContent(now);
@@ -38,10 +39,17 @@ export class PublishedSource implements Source {
     return reading;
   }
 
-  async #readStamp(): Promise<string> {
+  #readStamp(): string {
+    const entry = this.#reading(() => statSync(this.#path));
+    if (!entry.isFile())
+      throw new FileError(`${this.#path} is not a plain file. Mount the Secret <license>-signet at its folder.`);
+    if (entry.size > MAX_SNAPSHOT_BYTES) throw new FileError(`${this.#path} is too large to be a snapshot.`);
+    return `${entry.ino} ${entry.size} ${entry.ctimeMs}`;
+  }
+
+  #reading<T>(read: () => T): T {
     try {
-      const { ino, size, ctimeMs } = await stat(this.#path);
-      return `${ino} ${size} ${ctimeMs}`;
+      return read();
     } catch (error) {
       if (!isAbsent(error)) throw fileError("read", this.#path, error);
       throw new FileError(
@@ -52,8 +60,7 @@ export class PublishedSource implements Source {
   }
 
   async #readContent(now: Instant): Promise<Reading> {
-    const bytes = await readSmallFile(this.#path, MAX_SNAPSHOT_BYTES);
-    if (bytes.length > MAX_SNAPSHOT_BYTES) throw new FileError(`${this.#path} is too large to be a snapshot.`);
+    const bytes = this.#reading(() => readFileSync(this.#path));
     const digest = sha256Hex(bytes);
     if (digest !== this.#last?.digest) {
       this.#last = {

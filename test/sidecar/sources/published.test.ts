@@ -1,4 +1,5 @@
-import { rmSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { encodeSnapshot, SNAPSHOT_FILE } from "../../../src/license/snapshot.js";
@@ -53,6 +54,13 @@ describe("a running sidecar", () => {
     ["vanishes", (volume: string) => rmSync(join(volume, "..data", SNAPSHOT_FILE))],
     ["is cut off", (volume: string) => publish(volume, encodeSnapshot(good).slice(0, 99))],
     ["is huge", (volume: string) => publish(volume, " ".repeat(3 * 1024 * 1024))],
+    [
+      "becomes a pipe, which no read would return from",
+      (volume: string) => {
+        execFileSync("mkfifo", [join(volume, "pipe")]);
+        renameSync(join(volume, "pipe"), join(volume, "..data", SNAPSHOT_FILE));
+      },
+    ],
     [
       "has an unknown format",
       (volume: string) => publish(volume, { ...good, product: { name: "acme", spec: { format: "x" } } }),

@@ -35,13 +35,15 @@ const schema3 = z.object({
   production_use: z.nullish(z.boolean()),
 });
 
-const schema2 = z.object({
-  type: z.optional(z.literal("license")),
-  ...common,
-  customer: z.string(),
-  expires_at: z.nullable(timeSchema),
-  ...entitlements,
-});
+const schema2 = z.lazy(() =>
+  z.object({
+    type: z.optional(z.literal("license")),
+    ...common,
+    customer: z.string(),
+    expires_at: z.nullable(timeSchema),
+    ...entitlements,
+  }),
+);
 
 const LEGACY_SCHEMA: Warning = {
   code: "LegacySchema",
