@@ -20,8 +20,8 @@ export function featureNamesOf({ spec }: Product, tier: string): string[] {
 }
 
 /** The nearest of the names that are a slip or two of the finger away. */
-export function nearMiss(typed: string, names: readonly string[]): string | undefined {
-  const apart = (name: string): number => distance(folded(name), folded(typed));
+export function nearMiss(typed: string, names: readonly string[], fold = folded): string | undefined {
+  const apart = (name: string): number => distance(fold(name), fold(typed));
   return names.filter((name) => apart(name) <= Math.min(2, name.length / 2)).sort((a, b) => apart(a) - apart(b))[0];
 }
 

@@ -15,7 +15,9 @@ const UID = /^[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}$/i;
 export function checkTierName({ tier, features }: Order, { spec }: Product): void {
   if (tier === undefined || own(spec.tiers, tier) || (features && !spec.onlyListedTiers)) return;
   const listed = Object.keys(spec.tiers ?? {});
-  const nearest = nearMiss(tier, listed) ?? listed.find((name) => name.toLowerCase().startsWith(tier.toLowerCase()));
+  // Separators count here: "team-eu" is a tier of its own, and no slip for "team".
+  const lower = (name: string): string => name.toLowerCase();
+  const nearest = nearMiss(tier, listed, lower) ?? listed.find((name) => lower(name).startsWith(lower(tier)));
   if (nearest === undefined) return;
   const otherwise = spec.onlyListedTiers ? "" : " For a tier that is not listed, give --features too.";
   throw new IssuerError(
