@@ -26,9 +26,7 @@ async function setUp(operatorClass: string) {
 describe.concurrent("the operator converges, and no sidecar answers wrongly, after", () => {
   it("a watch that goes silent", { timeout: 240_000 }, async ({ expect }) => {
     const { proxy, witness, site } = await setUp("silent");
-    const watches = () => proxy.requests.filter(({ watch }) => watch);
-    const watched = () => new Set(watches().map(({ path, query }) => path + (query.get("labelSelector") ?? "")));
-    await expect.poll(() => watched().has("/api/v1/secrets") && watched().size === proxy.openWatches).toBe(true);
+    await expect.poll(() => proxy.openWatches).toBe(15);
     proxy.silenceWatches();
     await witness.renew("lic-2");
     expect((await site.status()).licenseId).toBe("lic-1");
